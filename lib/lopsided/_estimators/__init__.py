@@ -1,0 +1,1 @@
+"""The estimator families: arrays in, numbers out."""

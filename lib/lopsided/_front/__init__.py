@@ -1,0 +1,1 @@
+"""The front: files, data frames and formulas in, a Fit out."""

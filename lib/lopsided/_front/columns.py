@@ -1,0 +1,152 @@
+"""Users' tables and columns, checked and turned into what the estimators take."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lopsided._numerics import Array
+from lopsided.errors import InputError, listing, suggestion
+
+_EVENT_WORDS = {"1", "yes", "y", "true", "t", "case", "event", "positive", "ja", "oui", "sí", "si"}
+_OTHER_WORDS = {"0", "no", "n", "false", "f", "control", "none", "negative", "nein", "non"}
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """A pandas frame from a pandas or polars frame, or a mapping of columns."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if hasattr(data, "collect") and hasattr(data, "collect_schema"):
+        data = data.collect()
+    if hasattr(data, "to_pandas"):
+        return data.to_pandas()
+    if isinstance(data, pd.Series):
+        return data.to_frame().T.infer_objects()
+    if isinstance(data, Mapping):
+        one_row = all(np.ndim(value) == 0 for value in data.values())
+        try:
+            return pd.DataFrame([data] if one_row else dict(data))
+        except ValueError as error:
+            raise InputError(f"The columns do not make a table: {error}.") from error
+    raise InputError(
+        f"A formula needs a data frame, not a {type(data).__name__}. lp.read(path) reads a file."
+    )
+
+
+def column(frame: pd.DataFrame, name: Any) -> pd.Series:
+    """The column of that name, or an error that offers the nearest."""
+    if name not in frame.columns:
+        raise InputError(f"There is no column `{name}`. {suggestion(name, frame.columns)}")
+    values = frame[name]
+    if isinstance(values, pd.DataFrame):
+        raise InputError(f"{values.shape[1]} columns are named `{name}`. Rename all but one.")
+    return values
+
+
+def refuse_stray_words(values: pd.Series) -> None:
+    """Refuse a text column that is mostly numbers: as a factor it would give a quiet wrong fit."""
+    text = values.dropna().astype(str).str.strip()
+    counts = text.value_counts()
+    figures = counts.index.str.fullmatch(r"[-+−]?[\d.,' ]*\d[.,]?([eE][-+]?\d+)?")
+    if 2 * counts[figures].sum() <= len(text):
+        return
+    way_out = f"or write C({values.name}) if it is a factor."
+    if figures.all():
+        raise InputError(
+            f"`{values.name}` holds numbers as text, such as {text.iloc[0]!r} in row "
+            f"{text.index[0]}. Convert it to numbers, {way_out}"
+        )
+    stray = text[text.isin(counts.index[~figures])]
+    raise InputError(
+        f"`{values.name}` is mostly numbers, but row {stray.index[0]} holds {stray.iloc[0]!r}. "
+        f"Correct that value or mark it as missing, {way_out}"
+    )
+
+
+def numbers(values: pd.Series) -> Array:
+    """A column as finite floats, or an error that names the first row that is not one."""
+    result = pd.to_numeric(values, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    bad = np.flatnonzero(~np.isfinite(result))
+    if bad.size:
+        raise InputError(
+            f"`{values.name}` must hold finite numbers, but row {values.index[bad[0]]} holds "
+            f"'{values.iloc[bad[0]]}'."
+        )
+    return result
+
+
+def positive(values: pd.Series) -> Array:
+    """A column of weights."""
+    result = numbers(values)
+    bad = np.flatnonzero(result <= 0)
+    if bad.size:
+        raise InputError(
+            f"`{values.name}` must be positive, but row {values.index[bad[0]]} holds "
+            f"{result[bad[0]]:g}. Correct it, or leave the row out."
+        )
+    return result
+
+
+def binary(values: pd.Series, event: object = None) -> tuple[Array, str]:
+    """A two-valued outcome as zeros and ones, with the value that was taken for the event."""
+    codes, levels = pd.factorize(values)
+    words = [_word(level) for level in levels]
+    distinct = set(words)
+    if len(distinct) > 2:
+        rarest = np.argmin(np.bincount(codes))
+        raise InputError(
+            f"The outcome `{values.name}` must have two values, but has {len(distinct)}: "
+            f"{listing(levels, 5)}. Row {values.index[np.argmax(codes == rarest)]} holds "
+            f"'{levels[rarest]}'."
+        )
+    if event is not None:
+        chosen = {_word(event)}
+        if not chosen <= distinct:
+            raise InputError(f"`{values.name}` is never {event!r}. {suggestion(event, levels)}")
+    elif len(distinct & _EVENT_WORDS) <= 1 and len(distinct & _OTHER_WORDS) <= 1:
+        chosen = _evident_event(distinct, values)
+    else:
+        chosen = _evident_event(set(), values)
+    is_event = np.array([word in chosen for word in words])
+    label = levels[int(np.argmax(is_event))] if is_event.any() else 1
+    return is_event[codes].astype(float), f"{label:g}" if isinstance(label, float) else str(label)
+
+
+def _evident_event(distinct: set[str], values: pd.Series) -> set[str]:
+    """The event where the coding leaves no doubt: 0/1, yes/no, or `war` beside `no war`."""
+    if distinct and distinct <= _EVENT_WORDS | _OTHER_WORDS:
+        return distinct & _EVENT_WORDS
+    for word in distinct:
+        if distinct & {f"{no}{word}" for no in ("no ", "not ", "non-", "non", "no_", "not_")}:
+            return {word}
+    raise InputError(
+        f"The outcome `{values.name}` holds {listing(values.unique())}, and it is not clear which "
+        "is the event. Name it with event=... (--event on the command line)."
+    )
+
+
+def _word(value: object) -> str:
+    word = str(value).strip().casefold()
+    return word.removesuffix(".0") if word[:-2].lstrip("-").isdigit() else word
+
+
+def proportion(value: Any, name: str = "prevalence") -> float:
+    """A number strictly between 0 and 1, also when written as ``0.3%`` or ``1042/303772``."""
+    try:
+        if isinstance(value, str):
+            text = value.strip().replace(" ", "")
+            if "/" not in text and (text.startswith("0,") or text.endswith("%")):
+                text = text.replace(",", ".")
+            result = float(Fraction(text[:-1]) / 100 if text.endswith("%") else Fraction(text))
+        else:
+            result = float(value)
+    except (TypeError, ValueError, ZeroDivisionError):
+        raise InputError(
+            f"The {name} {value!r} is not a number. Write it as 0.003, 0.3% or 1042/303772."
+        ) from None
+    if not 0 < result < 1:
+        hint = f" For {result:g} percent, write {result:g}%." if 1 <= result < 100 else ""
+        raise InputError(f"The {name} must lie strictly between 0 and 1, but is {value}.{hint}")
+    return result

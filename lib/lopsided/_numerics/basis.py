@@ -1,0 +1,71 @@
+"""Orthonormal coordinates for a design, so that no result depends on a regressor's units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from lopsided._numerics import Array, row_blocks
+from lopsided.errors import FitError, listing
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Z = X T with Z'Z = n I. T is upper triangular, so a leading constant stays a constant."""
+
+    Z: Array
+    transform: Array
+
+    def coefficients(self, on_z: Array) -> Array:
+        """Coefficients on X, from those on Z."""
+        return self.transform @ on_z
+
+    def covariance(self, on_z: Array) -> Array:
+        return self.transform @ on_z @ self.transform.T
+
+    def constant(self) -> Array | None:
+        """The coefficients on Z that give a column of ones, if any do."""
+        means = np.ones(len(self.Z)) @ self.Z / len(self.Z)
+        return means if abs(means @ means - 1) < 1e-7 else None
+
+
+def standardise(X: Array, names: Sequence[str] | None = None) -> Basis:
+    """The orthonormal basis of X, or a FitError that names the collinear columns."""
+    n, k = X.shape
+    if n < k:
+        raise FitError(
+            f"There are {k} terms and only {n} rows. Drop terms, or add rows.", "too few rows"
+        )
+    products = X.T @ X
+    norms = np.sqrt(products.diagonal())
+    norms = np.where(norms > 0, norms, 1.0)
+    root, failed = dpotrf(products / np.outer(norms, norms))
+    if failed or root.diagonal().min() < 1e-3:
+        # Cholesky squares the condition number. QR is slower, and sees what is left of a column.
+        blocks = [np.linalg.qr(X[rows] / norms, mode="r") for rows in row_blocks(n)]
+        root = np.linalg.qr(np.vstack(blocks), mode="r")
+        _refuse_collinear(root, names or [f"column {j}" for j in range(k)])
+        root = root * np.sign(root.diagonal())[:, None]
+    transform = dtrtri(root)[0] * np.sqrt(n) / norms[:, None]
+    # Column-major storage makes the weighted passes over Z about twice as fast.
+    return Basis((transform.T @ X.T).T, transform)
+
+
+def _refuse_collinear(root: Array, names: Sequence[str]) -> None:
+    dependent = np.flatnonzero(abs(root.diagonal()) < 1e-10)
+    if not dependent.size:
+        return
+    j = dependent[0]
+    loadings = np.linalg.solve(root[:j, :j], root[:j, j])
+    others = [names[i] for i in np.flatnonzero(abs(loadings) > 1e-7)]
+    if not others:
+        problem = "is zero in every row"
+    elif others == ["Intercept"]:
+        problem = "is the same in every row, and so is collinear with the intercept"
+    else:
+        problem = f"is collinear with {listing(others)}"
+    raise FitError(
+        f"`{names[j]}` {problem}, so its coefficient cannot be estimated. Drop the term.",
+        "collinear columns",
+    )

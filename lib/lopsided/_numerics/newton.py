@@ -1,0 +1,92 @@
+"""The one optimiser: Newton's method with a line search, which says why when it fails."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from lopsided._numerics import Array
+from lopsided.errors import FitError
+
+# The value, the gradient and the Hessian. A value of -inf marks a point outside the domain.
+Objective = Callable[[Array], tuple[float, Array, Array]]
+
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class Maximum:
+    point: Array
+    value: float
+    gradient: Array
+    hessian: Array
+    iterations: int
+
+
+def maximise(
+    objective: Objective,
+    start: Array,
+    *,
+    tolerance: float = 1e-9,
+    max_iterations: int = 200,
+    max_step: float = 10.0,
+    bound: float = 1e6,
+) -> Maximum:
+    """Climb to a strict local maximum, or raise a FitError whose cause says why there is none.
+
+    Parameters should be of order one (see ``basis.standardise``), because convergence is judged by
+    the length of the step. The gradient would not do: it also vanishes on the way to infinity.
+    The point returned includes the last step, shorter than ``tolerance``; the derivatives do not.
+    """
+    point = np.array(start, dtype=float)
+    value, gradient, hessian = objective(point)
+    if not np.isfinite(value):
+        raise FitError("The objective is not finite at the starting value.", "bad start")
+    stalled = 0
+    for iteration in range(max_iterations):
+        step, concave = _ascent(gradient, hessian)
+        size = 1.0 + abs(point).max(initial=0.0)
+        length = abs(step).max(initial=0.0)
+        gain = float(gradient @ step)
+        slack = _ROUNDING * (1.0 + abs(value))
+        stalled = stalled + 1 if gain < slack else 0
+        # Near a maximum the steps shrink quadratically, so one that persists is rounding or drift.
+        exhausted = stalled > 3
+        if concave and length < size * (1e3 * tolerance if exhausted else tolerance):
+            return Maximum(point + step, float(value), gradient, hessian, iteration)
+        if length < size * tolerance:
+            raise FitError(
+                "The objective is flat at its highest point, so the parameters are not identified.",
+                "singular information",
+            )
+        if exhausted or size > bound:
+            raise FitError(
+                "The objective keeps rising as the estimates run off, so it has no maximum.",
+                "no finite maximiser",
+            )
+        fraction = min(1.0, max(max_step, size) / length)
+        for _ in range(50):
+            trial = objective(point + fraction * step)
+            if np.isfinite(trial[0]) and trial[0] >= value + 1e-4 * fraction * gain - slack:
+                break
+            fraction /= 2
+        else:
+            raise FitError("No step improves the objective, though its slope is not zero.")
+        point = point + fraction * step
+        value, gradient, hessian = trial
+    raise FitError(f"The fit did not converge in {max_iterations} iterations.")
+
+
+def _ascent(gradient: Array, hessian: Array) -> tuple[Array, bool]:
+    """Newton's step and True where the objective is concave; otherwise an uphill step and False."""
+    if not gradient.size:
+        return gradient, True
+    if not np.isfinite(hessian.sum() + gradient.sum()):
+        raise FitError("The objective's derivatives overflowed.", "no finite maximiser")
+    _, step, failed = dposv(-hessian, gradient)
+    if not failed:
+        return step, True
+    curvatures, directions = np.linalg.eigh(hessian)
+    curvatures = np.maximum(abs(curvatures), max(1e-10 * abs(curvatures).max(), 1e-300))
+    return directions @ (directions.T @ gradient / curvatures), False

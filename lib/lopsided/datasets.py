@@ -1,0 +1,16 @@
+"""Real data that ships with the package. Sources and licences are in data/README.md."""
+
+import pandas as pd
+
+from lopsided._shipped_files import DATA as _DATA
+from lopsided.errors import check_choice as _check_choice
+
+__all__ = ["load"]
+
+
+def load(name: str) -> pd.DataFrame:
+    """One of ``mid``, ``turnout``, ``api`` and ``CPS1988``."""
+    folder = _DATA / "real"
+    _check_choice("name", name, [path.name.split(".")[0] for path in sorted(folder.glob("*.gz"))])
+    # The schools' ID has leading zeros.
+    return pd.read_csv(folder / f"{name}.csv.gz", dtype={"cds": str})
