@@ -1,0 +1,266 @@
+"""Estimators that put the background in place of the unknown F(x). Equations are Erard's.
+
+All take weights, (60) to (63). All but Steinberg and Cardell's take any response model, (65) to
+(69).
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from lopsided._estimators.supplementary.responses import Binary, Response
+from lopsided._estimators.supplementary.samples import Samples, beside, stack
+from lopsided._estimators.supplementary.solution import (
+    STEP,
+    Equations,
+    Solution,
+    gmm_objective,
+    gmm_weight,
+    maximise_over_prevalence,
+)
+from lopsided._numerics import Array
+from lopsided._numerics.links import Curve
+from lopsided._numerics.newton import Objective, maximise
+from lopsided.errors import FitError
+
+
+class Pieces:
+    """At one theta: the cases' log likelihood (4), and the background's mean probabilities (48)."""
+
+    def __init__(self, samples: Samples, model: Response, theta: Array) -> None:
+        self.samples, self.model = samples, model
+        cases, background = samples.cases, samples.background
+        self.log_p = model.log_probability(cases, theta)
+        self.p = model.each_probability(background, theta)
+        self.log_likelihood = float(cases.weights @ self.log_p.value)
+        self.gradient = model.gradient(cases, self.log_p.slope)
+        self.hessian = model.hessian(cases, self.log_p.curvature)
+        n0 = len(background)
+        self.shares = np.array([background.mean(p.value) for p in self.p])
+        self.share_gradients = np.array([model.gradient(background, p.slope) for p in self.p]) / n0
+
+    @cached_property
+    def share_hessians(self) -> Array:
+        background = self.samples.background
+        hessians = [self.model.hessian(background, p.curvature) for p in self.p]
+        return np.array(hessians) / len(background)
+
+    def lagrangian(self, multipliers: Array) -> tuple[float, Array, Array]:
+        """The log likelihood less multipliers'shares: (9), whose mu is multipliers / N0."""
+        return (
+            self.log_likelihood - multipliers @ self.shares,
+            self.gradient - multipliers @ self.share_gradients,
+            self.hessian - self.share_hessians.T @ multipliers,
+        )
+
+    def rows(self, multipliers: Array, prevalence: Array) -> Array:
+        """Each row's moments: the score (26) or (66), then the constraints (27) or (67)."""
+        cases, background = self.samples.cases, self.samples.background
+        n0 = len(background)
+        slope = sum(p.slope * (-mu / n0) for mu, p in zip(multipliers, self.p, strict=True))
+        gaps = [(q - p.value) / n0 for q, p in zip(prevalence, self.p, strict=True)]
+        upper = beside(
+            self.model.scores(cases.x, self.log_p.slope), np.zeros((len(cases), len(gaps)))
+        )
+        lower = beside(self.model.scores(background.x, np.asarray(slope)), *gaps)
+        return stack(cases.weigh(upper), background.weigh(lower))
+
+    def multipliers(self) -> Array:
+        """The multipliers that solve (10) for the intercepts."""
+        m = len(self.shares)
+        return np.linalg.solve(self.share_gradients[:, :m].T, self.gradient[:m])
+
+
+def starting_point(samples: Samples, model: Response, prevalence: Array) -> Array:
+    """Slopes from the gap between the samples' means, as in a discriminant analysis; calibrated."""
+    cases, background = samples.cases, samples.background
+    columns = cases.x.shape[1]
+    slopes = np.zeros(model.size(columns) - model.outcomes)
+    if isinstance(model, Binary):
+        gap = cases.mean(cases.x)[1:] - background.mean(background.x)[1:]
+        q = prevalence[:1]
+        # To first order, E(x | case) - E(x) = slopes f / q, where f is the link's density.
+        slopes = gap * q / model.link.probability(model.link.quantile(q)).slope
+        slopes /= max(1.0, np.linalg.norm(slopes) / 2)
+    return model.calibrate(background, slopes, prevalence)
+
+
+def calibrated_objective(samples: Samples, model: Response, prevalence: Array) -> Objective:
+    """(8) as a function of the slopes alone: the constraint fixes the intercepts."""
+    m = model.outcomes
+
+    def objective(slopes: Array) -> tuple[float, Array, Array]:
+        try:
+            at = Pieces(samples, model, model.calibrate(samples.background, slopes, prevalence))
+            moves = np.linalg.solve(at.share_gradients[:, :m], -at.share_gradients[:, m:])
+        except (np.linalg.LinAlgError, FitError):  # every probability is 0 or 1
+            return -np.inf, slopes, slopes
+        tangent = np.concatenate([moves, np.eye(len(slopes))])
+        _, gradient, hessian = at.lagrangian(at.multipliers())
+        return at.log_likelihood, gradient @ tangent, tangent.T @ hessian @ tangent
+
+    return objective
+
+
+def calibrated(
+    samples: Samples, model: Response, prevalence: Array, start: Array | None = None
+) -> Solution:
+    """The constrained pseudo-likelihood (8), with the covariance (28)."""
+    m = model.outcomes
+    start = starting_point(samples, model, prevalence) if start is None else start
+    objective = calibrated_objective(samples, model, prevalence)
+    found = maximise(objective, start[m:], max_step=STEP, tolerance=1e-7)
+    theta = model.calibrate(samples.background, found.point, prevalence)
+
+    def equations() -> Equations:
+        at = Pieces(samples, model, theta)
+        multipliers, border = at.multipliers(), -at.share_gradients
+        jacobian = bordered(at.lagrangian(multipliers)[2], border.T, border, np.zeros((m, m)))
+        return Equations(at.rows(multipliers, prevalence), jacobian)
+
+    return Solution(theta, prevalence, found.value, samples, equations)
+
+
+def unconstrained(samples: Samples, model: Response, prevalence: Array) -> Solution:
+    """(15): the Lagrangian with its multiplier at the limit N1 / (N0 q)."""
+    multipliers = samples.counts / prevalence
+    found = maximise(
+        lambda theta: Pieces(samples, model, theta).lagrangian(multipliers),
+        starting_point(samples, model, prevalence),
+        max_step=STEP,
+        tolerance=1e-7,
+    )
+
+    def equations() -> Equations:
+        rows = Pieces(samples, model, found.point).rows(multipliers, prevalence)
+        return Equations(rows[:, : len(found.point)], found.hessian)
+
+    return Solution(found.point, prevalence, found.value, samples, equations)
+
+
+def gmm_equations(samples: Samples, model: Response, prevalence: Array, theta: Array) -> Equations:
+    """The moments (22) and (23) at theta."""
+    at, multipliers = Pieces(samples, model, theta), samples.counts / prevalence
+    jacobian = np.concatenate([at.lagrangian(multipliers)[2], -at.share_gradients])
+    return Equations(at.rows(multipliers, prevalence), jacobian)
+
+
+def gmm(samples: Samples, model: Response, prevalence: Array) -> Solution:
+    """Two-step GMM (24). The first step is (8), which exists more often than (15)."""
+    multipliers = samples.counts / prevalence
+
+    def moments(theta: Array) -> tuple[Array, Array, Array]:
+        at = Pieces(samples, model, theta)
+        _, score, hessian = at.lagrangian(multipliers)
+        jacobian = np.concatenate([hessian, -at.share_gradients])
+        return np.append(score, prevalence - at.shares), jacobian, -at.share_hessians
+
+    first = calibrated(samples, model, prevalence).theta
+    weight = gmm_weight(gmm_equations(samples, model, prevalence, first).rows, samples)
+    found = maximise(gmm_objective(moments, weight), first, max_step=STEP, tolerance=1e-7)
+
+    def equations() -> Equations:
+        return replace(gmm_equations(samples, model, prevalence, found.point), weight=weight)
+
+    return Solution(found.point, prevalence, found.value, samples, equations)
+
+
+def steinberg_cardell_terms(
+    samples: Samples, model: Binary, prevalence: Array, theta: Array
+) -> tuple[Curve, Curve]:
+    """The terms of (32): the cases' scaled log odds, and the background's ln(1 - P)."""
+    link, index = model.link, samples.cases.x @ theta
+    scale = len(samples.background) * prevalence[0] / len(samples.cases)
+    pairs = zip(link.log_event(index), link.log_non_event(index), strict=True)
+    log_odds = Curve(*(scale * (event - other) for event, other in pairs))
+    return log_odds, link.log_non_event(samples.background.x @ theta)
+
+
+def steinberg_cardell_objective(samples: Samples, model: Binary, prevalence: Array) -> Objective:
+    cases, background = samples.cases, samples.background
+
+    def objective(theta: Array) -> tuple[float, Array, Array]:
+        odds, misses = steinberg_cardell_terms(samples, model, prevalence, theta)
+        return (
+            cases.weights @ odds.value + background.weights @ misses.value,
+            model.gradient(cases, odds.slope) + model.gradient(background, misses.slope),
+            model.hessian(cases, odds.curvature) + model.hessian(background, misses.curvature),
+        )
+
+    return objective
+
+
+def steinberg_cardell(samples: Samples, model: Binary, prevalence: Array) -> Solution:
+    """(32). It is concave for the logit, but it can be unbounded."""
+    cases, background = samples.cases, samples.background
+    objective = steinberg_cardell_objective(samples, model, prevalence)
+    start = starting_point(samples, model, prevalence)
+    try:
+        found = maximise(objective, start, max_step=STEP, tolerance=1e-7)
+    except FitError as error:
+        raise FitError(
+            "Steinberg and Cardell's estimator has no solution here: in some region the cases, "
+            "scaled to the prevalence, outnumber the background, and the objective rises without "
+            'end. Use method="calibrated".',
+            "no finite maximiser",
+        ) from error
+
+    def equations() -> Equations:
+        odds, misses = steinberg_cardell_terms(samples, model, prevalence, found.point)
+        upper = model.scores(cases.x, cases.weigh(odds.slope))
+        lower = model.scores(background.x, background.weigh(misses.slope))
+        return Equations(stack(upper, lower), found.hessian)
+
+    return Solution(found.point, prevalence, found.value, samples, equations)
+
+
+def pseudo_objective(samples: Samples, model: Response) -> Objective:
+    """(49): the cases' log likelihood less N1 ln(mean probability)."""
+
+    def objective(theta: Array) -> tuple[float, Array, Array]:
+        at = Pieces(samples, model, theta)
+        multipliers = samples.counts / at.shares
+        _, gradient, hessian = at.lagrangian(multipliers)
+        hessian += (at.share_gradients.T * (multipliers / at.shares)) @ at.share_gradients
+        value = at.log_likelihood - samples.counts @ np.log(at.shares)
+        return (value if at.shares.min() > 0 else -np.inf), gradient, hessian
+
+    return objective
+
+
+def pseudo_equations(samples: Samples, model: Response, theta: Array) -> Equations:
+    """The moments (51) and (52), in theta and q. As many as parameters: GMM on them gives (49)."""
+    at = Pieces(samples, model, theta)
+    multipliers = samples.counts / at.shares
+    cross = at.share_gradients.T * (multipliers / at.shares)
+    hessian = at.lagrangian(multipliers)[2]
+    jacobian = bordered(hessian, cross, -at.share_gradients, np.eye(model.outcomes))
+    return Equations(at.rows(multipliers, at.shares), jacobian)
+
+
+def pseudo_mle(samples: Samples, model: Response, start: Array | None = None) -> Solution:
+    """(49), for an unknown prevalence. The search starts from a prevalence of one half."""
+    background = samples.background
+
+    def shares(theta: Array) -> Array:
+        return background.mean(model.probabilities(model.index(background.x, theta)))
+
+    if start is None:
+        start = starting_point(samples, model, samples.counts / samples.counts.sum() / 2)
+    found = maximise_over_prevalence(pseudo_objective(samples, model), start, shares)
+    theta = found.point
+    return Solution(
+        theta,
+        shares(theta),
+        found.value,
+        samples,
+        lambda: pseudo_equations(samples, model, theta),
+        estimates_prevalence=True,
+    )
+
+
+def bordered(top_left: Array, top_right: Array, bottom_left: Array, corner: Array) -> Array:
+    """A block matrix, several times faster than `numpy.block` on small ones."""
+    top = np.concatenate([top_left, top_right], axis=1)
+    return np.concatenate([top, np.concatenate([bottom_left, corner], axis=1)])

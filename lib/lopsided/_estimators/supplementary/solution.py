@@ -1,0 +1,125 @@
+"""What an estimator returns, and the two steps that several share: GMM, and the search for q."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lopsided._estimators.supplementary.samples import Samples
+from lopsided._numerics import Array
+from lopsided._numerics.newton import Maximum, Objective, maximise
+from lopsided._numerics.sandwich import invert, meat
+from lopsided.errors import FitError
+
+AT_ZERO = "prevalence at zero"
+# These objectives are not concave, and a long step can leap the maximum onto a plateau.
+STEP = 2.0
+
+
+@dataclass(frozen=True)
+class Equations:
+    """Estimating equations at their solution.
+
+    `rows` holds each row's weighted moments, cases first, and `jacobian` is the derivative of
+    their sum. With more moments than parameters, `weight` is GMM's matrix. The parameters are
+    theta, then any estimated prevalences, then any nuisance parameters.
+    """
+
+    rows: Array
+    jacobian: Array
+    weight: Array | None = None
+
+    @cached_property
+    def bread(self) -> Array:
+        """What a change in the summed moments does to the parameters."""
+        if self.weight is None:
+            return -invert(self.jacobian)
+        projection = self.jacobian.T @ self.weight
+        return -invert(projection @ self.jacobian) @ projection
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`value` is the objective at theta. The equations are built only if errors are wanted."""
+
+    theta: Array
+    prevalence: Array
+    value: float
+    samples: Samples
+    build_equations: Callable[[], Equations]
+    estimates_prevalence: bool = False
+
+    @cached_property
+    def equations(self) -> Equations:
+        return self.build_equations()
+
+    @property
+    def estimates(self) -> Array:
+        """Theta, followed by the prevalences if they were estimated."""
+        return np.append(self.theta, self.prevalence) if self.estimates_prevalence else self.theta
+
+    @property
+    def bread(self) -> Array:
+        return self.equations.bread[: len(self.estimates)]
+
+    def covariance(self) -> Array:
+        """The sandwich covariance of `estimates`, for the way that the samples were drawn."""
+        return self.bread @ self.samples.variance(self.equations.rows) @ self.bread.T
+
+
+def gmm_weight(rows: Array, samples: Samples) -> Array:
+    """The inverse of the moments' outer product. A saturated model has redundant moments."""
+    products = meat(rows, clusters=samples.units)
+    scale = 1 / np.sqrt(np.maximum(products.diagonal(), 1e-24 * len(rows)))
+    scales = np.outer(scale, scale)
+    values, vectors = np.linalg.eigh(products * scales)
+    kept = values > 1e-11 * values[-1]
+    return (vectors[:, kept] / values[kept]) @ vectors[:, kept].T * scales
+
+
+def gmm_objective(
+    moments: Callable[[Array], tuple[Array, Array, Array]], weight: Array
+) -> Objective:
+    """Minus half of g'Wg, where g is the gradient of some function followed by further moments.
+
+    `moments` gives g, its Jacobian, and the Hessian of each further moment.
+    """
+
+    def objective(point: Array) -> tuple[float, Array, Array]:
+        size = len(point)
+        g, jacobian, bends = moments(point)
+        pull = weight @ g
+        # Third derivatives are symmetric, so one difference along the pull gives all that we need.
+        step = 1e-6 / max(abs(pull[:size]).max(), 1e-12)
+        shifted = moments(point + step * pull[:size])[1]
+        bend = (shifted[:size] - jacobian[:size]) / step + bends.T @ pull[size:]
+        return -0.5 * g @ pull, -pull @ jacobian, -jacobian.T @ weight @ jacobian - bend
+
+    return objective
+
+
+def maximise_over_prevalence(
+    objective: Objective, start: Array, prevalence: Callable[[Array], Array]
+) -> Maximum:
+    """Maximise where q is unknown, and tell a drift to q = 0 from other failures."""
+    last = [start]
+
+    def watched(point: Array) -> tuple[float, Array, Array]:
+        last[0] = point
+        return objective(point)
+
+    at_zero = FitError(
+        "The likelihood is highest as the prevalence goes to 0, where the intercept runs to minus "
+        "infinity.",
+        AT_ZERO,
+    )
+    try:
+        found = maximise(watched, start, max_step=STEP, tolerance=1e-7)
+    except FitError:
+        if prevalence(last[0]).min() < 1e-4:
+            raise at_zero from None
+        raise
+    if prevalence(found.point).min() < 1e-8:  # a maximum made of rounding error
+        raise at_zero
+    return found

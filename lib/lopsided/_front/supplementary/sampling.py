@@ -1,0 +1,145 @@
+"""The options that describe the sampling, checked and turned into the estimators' samples."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lopsided._estimators.supplementary import Sample, Samples
+from lopsided._front import columns
+from lopsided._front.supplementary.pairing import SAMPLES, Pair
+from lopsided._numerics import Array
+from lopsided.errors import InputError, listing
+
+POOLED = (
+    "cosslett",
+    "simplified_cosslett",
+    "conditional_ml",
+    "lancaster_imbens",
+    "cosslett_lancaster_imbens",
+)
+_NO_EVENT = {"0", "0.0", "false", "no", "none"}
+
+
+def outcome_levels(pair: Pair, prevalence: Any, ordered: bool) -> list[Any]:
+    """The kinds of case, lowest first; a list of one where the outcome is binary."""
+    outcome = pair.outcome
+    if outcome is None:
+        if ordered:
+            raise InputError("ordered=True needs the cases' outcome, as in `grade ~ x`.")
+        return ["case"]
+    seen = list(outcome.unique())
+    if zeros := [level for level in seen if str(level).strip().casefold() in _NO_EVENT]:
+        raise InputError(
+            f"`{outcome.name}` is '{zeros[0]}' in row {(outcome == zeros[0]).idxmax()} of the "
+            "cases, but every row there must have had the event. Leave such rows out, or give "
+            "the level another name if it is a kind of event."
+        )
+    if len(seen) > 20:
+        raise InputError(f"`{outcome.name}` has {len(seen)} values, and an outcome may have 20.")
+    if isinstance(outcome.dtype, pd.CategoricalDtype) and (outcome.cat.ordered or not ordered):
+        return [level for level in outcome.cat.categories if level in seen]
+    if pd.api.types.is_numeric_dtype(outcome.dtype) or not ordered or len(seen) == 1:
+        return sorted(seen, key=None if pd.api.types.is_numeric_dtype(outcome.dtype) else str)
+    if isinstance(prevalence, Mapping | pd.Series) and set(prevalence.keys()) == set(seen):
+        return list(prevalence.keys())
+    raise InputError(
+        f"The order of {listing(seen)} is not known. Make `{outcome.name}` an ordered "
+        "categorical or a number, or list the prevalences from the lowest outcome up."
+    )
+
+
+def prevalences(prevalence: Any, levels: list[Any]) -> Array:
+    """The population share of each kind of case."""
+    if not isinstance(prevalence, Mapping | pd.Series):
+        if len(levels) == 1:
+            return np.array([columns.proportion(prevalence)])
+        raise InputError(
+            f"The cases have the outcomes {listing(levels)}, so the prevalence must give a share "
+            f"for each, as in {{'{levels[0]}': 0.1, ...}}. For one outcome, write `~ x`."
+        )
+    given = {_key(level): share for level, share in prevalence.items()}
+    if set(given) != {_key(level) for level in levels}:
+        raise InputError(
+            f"The prevalence has shares for {listing(given)}, but the cases' outcomes are "
+            f"{listing(levels)}. Name the outcome in the formula, and give a share for each."
+        )
+    shares = np.array([columns.proportion(given[_key(level)]) for level in levels])
+    if shares.sum() >= 1:
+        raise InputError(
+            f"The prevalences add up to {shares.sum():g}, which leaves nobody without the event."
+        )
+    return shares
+
+
+def _key(level: object) -> str:
+    return str(level).removesuffix(".0")
+
+
+def build(pair: Pair, x: Array, levels: list[Any]) -> Samples:
+    sizes = pair.n1, len(x) - pair.n1
+    weights = [None if w is None else columns.positive(w) for w in pair.extras["weights"]]
+    strata = _codes(pair.extras["strata"], sizes, own=False)
+    units = _codes(pair.extras["cluster"], sizes, own=True)
+    outcome = None
+    if pair.outcome is not None and len(levels) > 1:
+        outcome = pd.Index(levels).get_indexer(pd.Index(pair.outcome.to_numpy())) + 1
+    return Samples(
+        Sample(x[: pair.n1], weights[0], outcome, strata[0], units[0]),
+        Sample(x[pair.n1 :], weights[1], None, strata[1], units[1]),
+    )
+
+
+def _codes(given: list[pd.Series | None], sizes: tuple[int, int], own: bool) -> list[Array | None]:
+    """Codes common to both samples. One without the column is one stratum, or a unit a row."""
+    present = [column.astype(object) for column in given if column is not None]
+    if not present:
+        return [None, None]
+    codes, levels = pd.factorize(pd.concat(present))
+    if own and len(levels) < 2:
+        raise InputError(f"`{present[0].name}` is the same in every row, so it makes one cluster.")
+    if len(present) == 2:
+        return [codes[: sizes[0]], codes[sizes[0] :]]
+    return [
+        codes if column is not None else len(levels) + np.arange(size) * own
+        for column, size in zip(given, sizes, strict=True)
+    ]
+
+
+def check_pooled(pair: Pair, samples: Samples, method: str, prevalence: Array | None) -> None:
+    """Erard's (56) to (59) need each row's stratum, and one weight for a stratum in a sample."""
+    other = 'method="calibrated"' if prevalence is not None else 'method="pseudo_mle"'
+    shares = []
+    for name, sample in zip(SAMPLES, (samples.cases, samples.background), strict=True):
+        strata = np.zeros(len(sample), dtype=int) if sample.strata is None else sample.strata
+        shares.append(pd.Series(sample.weights).groupby(strata).sum() / len(sample))
+        if sample.raw_weights is not None:
+            weights = pd.Series(sample.weights).groupby(strata)
+            if (weights.max() > weights.min() * (1 + 1e-6)).any():
+                raise InputError(
+                    f'method="{method}" takes weights only with `strata` within which they are '
+                    f"constant, and those of the {name} vary. Use {other}, which takes any weights."
+                )
+    if not shares[0].index.equals(shares[1].index):
+        raise InputError(
+            f'method="{method}" needs every stratum to occur in both samples. Merge strata, or '
+            f"use {other}."
+        )
+    if prevalence is not None and (implied := prevalence[0] * shares[0] / shares[1]).max() >= 1:
+        raise InputError(
+            f"The weights imply a prevalence of {implied.max():.3g} in one stratum. Check the "
+            f"weights and the prevalence, or use {other}."
+        )
+
+
+def described(pair: Pair) -> dict[str, object]:
+    """What was taken for weights, strata and clusters, since a name may be in one sample only."""
+    lines: dict[str, object] = {}
+    for key, both in pair.extras.items():
+        if any(column is not None for column in both):
+            lines[key.capitalize()] = ", ".join(
+                f"{'none' if column is None else f'`{column.name}`'} in the {sample}"
+                for column, sample in zip(both, SAMPLES, strict=True)
+            )
+    return lines
