@@ -1,0 +1,1 @@
+"""Estimators for variable-probability samples: Cosma, Kostyrka and Tripathi (2018)."""

@@ -1,0 +1,165 @@
+"""Likelihood-ratio tests and intervals, and the test of the moment restriction: section 3.4."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.optimize import brentq
+from scipy.special import chdtrc
+
+from lopsided._estimators.variable_probability.moments import differentiate
+from lopsided._estimators.variable_probability.objective import Evaluation
+from lopsided._estimators.variable_probability.sel import SelFit
+from lopsided._numerics import Array
+from lopsided._numerics.newton import maximise
+from lopsided.errors import FitError
+
+_FARTHEST = 1e3  # standard errors from the estimate; a limit beyond them counts as infinite
+
+
+def _climb(
+    fit: SelFit, start: Array, free: Array, shift: Array | float = 0.0
+) -> tuple[Array, Evaluation]:
+    """Maximise SEL from `start` along the columns of `free`.
+
+    Returns the maximiser and the last evaluation, which is within 0.001 standard errors of it.
+    """
+    last: list[Evaluation] = []
+
+    def objective(along: Array) -> tuple[float, Array, Array]:
+        last[:] = [at := fit.likelihood.evaluate(start + free @ along, shift)]
+        return at.value, at.gradient @ free, free.T @ at.hessian @ free
+
+    top = maximise(objective, np.zeros(free.shape[1]), tolerance=1e-4, max_step=1.0, bound=1e4)
+    return start + free @ top.point, last[0]
+
+
+def _nearest(fit: SelFit, point: Array, rows: Array, gap: Array) -> Array:
+    """The move from `point` that changes `rows` t by `gap` and costs the least likelihood."""
+    towards = np.linalg.solve(fit.maximum.hessian, rows.T)
+    return point + towards @ np.linalg.solve(rows @ towards, gap)
+
+
+def _ratio(fit: SelFit, restricted: Evaluation) -> float:
+    return max(2 * (fit.maximum.value - restricted.value), 0.0)
+
+
+def linear_ratio(fit: SelFit, matrix: Array, values: Array) -> float:
+    """LR for the hypothesis `matrix` theta = `values`."""
+    rows = matrix @ fit.transform
+    norms = np.linalg.norm(rows, axis=1)
+    rows, gap = rows / norms[:, None], (values - matrix @ fit.coefficients) / norms
+    return _ratio(fit, _climb(fit, _nearest(fit, fit.point, rows, gap), null_space(rows))[1])
+
+
+def nonlinear_ratio(fit: SelFit, restriction: Callable[[Array], Array]) -> float:
+    """LR for the hypothesis R(theta) = 0, by linearising R at each restricted maximum in turn."""
+
+    def at(point: Array) -> Array:
+        return restriction(fit.origin + fit.transform @ point)
+
+    point = fit.point
+    for _ in range(50):
+        rows = differentiate(at, point, 1e-5)
+        norms = np.linalg.norm(rows, axis=1)
+        if not norms.min() > 0 or np.linalg.matrix_rank(rows / norms[:, None]) < len(rows):
+            raise FitError("The restrictions are redundant or flat.", "singular restriction")
+        rows, gap = rows / norms[:, None], -at(point) / norms
+        moved, restricted = _climb(fit, _nearest(fit, point, rows, gap), null_space(rows))
+        if np.abs(moved - point).max() < 1e-5:
+            return _ratio(fit, restricted)
+        point = moved
+    raise FitError("The fit under the restriction did not converge.")
+
+
+def interval(fit: SelFit, term: int, critical: float) -> tuple[float, float]:
+    """The values of one coefficient at which the root of LR reaches `critical`."""
+    row = fit.transform[term]
+    se = np.sqrt(row @ fit.bound @ row)
+    low, high = (_distance(fit, sign * row / se, critical) for sign in (-1, 1))
+    return fit.coefficients[term] - se * low, fit.coefficients[term] + se * high
+
+
+def _distance(fit: SelFit, row: Array, critical: float) -> float:
+    """How far `row` t can rise before the root of LR is `critical`: Newton, within a bracket."""
+    free = null_space(row[None])
+    path = _nearest(fit, np.zeros(len(row)), row[None], np.ones(1))
+    inside, outside, anchor = 0.0, np.inf, fit.point
+    distance = critical / np.sqrt(-path @ fit.maximum.hessian @ path)
+    for _ in range(100):
+        try:
+            point, at = _climb(fit, anchor + (distance - inside) * path, free)
+            root = np.sqrt(_ratio(fit, at))
+            slope = -at.gradient @ path / max(root, 1e-8)
+        except FitError:  # too far for the other coefficients to follow, or outside g's domain
+            root, slope = np.inf, 0.0
+        if root < critical:
+            path = (point - anchor) / (distance - inside)
+            inside, anchor = distance, point
+        else:
+            outside = distance
+        guess = distance + (critical - root) / slope if slope > 0 else np.inf
+        if abs(root - critical) < 3e-3 and slope > 0:
+            return float(guess)
+        if inside > _FARTHEST:
+            return np.inf
+        if outside - inside < 1e-6:
+            # A jump in the profile is a limit. A fit that fails there leaves the limit unknown.
+            return inside if np.isfinite(root) else np.nan
+        usable = inside < guess < min(outside, 3 * distance)
+        distance = guess if usable else min((inside + outside) / 2, 3 * distance)
+    return np.nan
+
+
+def share_ratio(
+    fit: SelFit, strata: Array, stratum: int, share: float, balanced: bool = True
+) -> float:
+    """LR for one aggregate share, by the nested search over mu in (3.14)."""
+    indicators, factor = fit.share_moments(strata, balanced)
+    rho2 = (indicators[:, stratum] - share) * factor
+    everywhere = np.eye(len(fit.point))
+
+    def profile(mu: float) -> Evaluation:
+        return _climb(fit, fit.point, everywhere, mu * rho2)[1]
+
+    def score(mu: float) -> float:
+        return float(profile(mu).tilt @ rho2)
+
+    # The profile is convex in mu, so its slope changes sign once.
+    near, far = 0.0, float(fit.maximum.tilt @ rho2 / (fit.maximum.tilt @ rho2**2))
+    if abs(far) * np.abs(rho2).max() < 1e-7:
+        return 0.0
+    for _ in range(60):
+        if score(far) * far < 0:
+            return _ratio(fit, profile(brentq(score, near, far, rtol=1e-5)))
+        near, far = far, 1.5 * far
+    return np.inf
+
+
+def specification_test(fit: SelFit) -> tuple[float, float, float]:
+    """Tripathi and Kitamura's statistic -2 SEL rescaled, its degrees of freedom, and a p-value.
+
+    To second order the statistic is a quadratic form in the rows' moments, less the part that
+    fitting theta removes. We match a scaled chi-square to that form's mean and variance, as their
+    normal limit needs the bandwidth to be near zero.
+    """
+    hoods, local = fit.hoods, fit.local
+    values, vectors = np.linalg.eigh(local.precision)
+    roots = (vectors * np.sqrt(hoods.mass[:, None] * values.clip(0))[:, None, :]).swapaxes(1, 2)
+    squares = hoods.totals(local.rho[:, :, None] * local.rho[:, None, :])
+    values, vectors = np.linalg.eigh(squares)
+    noise = vectors * np.sqrt(values.clip(0))[:, None, :]
+    size = len(roots) * roots.shape[1]
+    loadings = np.einsum("ikl,ic,clm->ikcm", roots, hoods.table, noise, optimize=True)
+    loadings = loadings.reshape(size, size)
+    fitted = np.linalg.qr((roots @ local.derivative).reshape(size, -1))[0]
+    loadings -= fitted @ (fitted.T @ loadings)
+    form = loadings @ loadings.T
+    mean, half_variance = np.trace(form), (form**2).sum()
+    if mean < 1e-8:
+        raise FitError(
+            "There are as many coefficients as conditions, so there is no restriction to test.",
+            "just identified",
+        )
+    statistic, freedom = -2 * fit.maximum.value * mean / half_variance, mean**2 / half_variance
+    return float(statistic), float(freedom), float(chdtrc(freedom, statistic))
