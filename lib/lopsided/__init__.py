@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from lopsided._front.compare import compare
     from lopsided._front.files import read
     from lopsided._front.fit import Fit
-    from lopsided._front.rare_events import prior_correct, relogit, zeros_to_collect
+    from lopsided._front.rare_events import prior_correct, relogit
     from lopsided._front.supplementary import supplementary
     from lopsided._front.variable_probability import el_test, ipw, sel
 
@@ -37,7 +37,6 @@ __all__ = [
     "relogit",
     "sel",
     "supplementary",
-    "zeros_to_collect",
 ]
 
 _HOMES = {
@@ -51,7 +50,6 @@ _HOMES = {
     "relogit": "rare_events",
     "sel": "variable_probability",
     "supplementary": "supplementary",
-    "zeros_to_collect": "rare_events",
 }
 
 

@@ -1,5 +1,6 @@
 """Users' tables and columns, checked and turned into what the estimators take."""
 
+import unicodedata
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
@@ -36,23 +37,38 @@ def as_frame(data: Any) -> pd.DataFrame:
 
 
 def column(frame: pd.DataFrame, name: Any) -> pd.Series:
-    """The column of that name, or an error that offers the nearest."""
+    """The column of that name in any letter case, or an error that offers the nearest."""
     if name not in frame.columns:
-        raise InputError(f"There is no column `{name}`. {suggestion(name, frame.columns)}")
+        alike = [label for label in frame.columns if folded(label) == folded(name)]
+        if len(alike) != 1:
+            raise InputError(f"There is no column `{name}`. {suggestion(name, frame.columns)}")
+        return frame[alike[0]].rename(name)
     values = frame[name]
     if isinstance(values, pd.DataFrame):
         raise InputError(f"{values.shape[1]} columns are named `{name}`. Rename all but one.")
     return values
 
 
-def refuse_stray_words(values: pd.Series) -> None:
-    """Refuse a text column that is mostly numbers: as a factor it would give a quiet wrong fit."""
+def folded(name: object) -> str:
+    return unicodedata.normalize("NFKC", str(name)).strip().casefold()
+
+
+def refuse_false_factor(values: pd.Series) -> None:
+    """Refuse text that as a factor would give a quiet wrong fit: numbers, or one level respelled."""
     text = values.dropna().astype(str).str.strip()
     counts = text.value_counts()
-    figures = counts.index.str.fullmatch(r"[-+−]?[\d.,' ]*\d[.,]?([eE][-+]?\d+)?")
+    figures = counts.index.str.fullmatch(r"[-+−($€£¥]*[\d.,' ]*\d([eE][-+]?\d+)?[.,%)$€£¥ -]*")
+    term = values.name if str(values.name).isidentifier() else f"`{values.name}`"
+    way_out = f"or write C({term}) to take its levels as they stand."
     if 2 * counts[figures].sum() <= len(text):
+        spellings: dict[str, Any] = {}
+        for level in values.value_counts().index:
+            if (usual := spellings.setdefault(folded(level), level)) != level:
+                raise InputError(
+                    f"`{values.name}` holds {level!r} in row {values.eq(level).idxmax()}, and "
+                    f"{usual!r} elsewhere. Spell them alike, {way_out}"
+                )
         return
-    way_out = f"or write C({values.name}) if it is a factor."
     if figures.all():
         raise InputError(
             f"`{values.name}` holds numbers as text, such as {text.iloc[0]!r} in row "
@@ -101,26 +117,26 @@ def binary(values: pd.Series, event: object = None) -> tuple[Array, str]:
             f"{listing(levels, 5)}. Row {values.index[np.argmax(codes == rarest)]} holds "
             f"'{levels[rarest]}'."
         )
-    if event is not None:
-        chosen = {_word(event)}
-        if not chosen <= distinct:
-            raise InputError(f"`{values.name}` is never {event!r}. {suggestion(event, levels)}")
-    elif len(distinct & _EVENT_WORDS) <= 1 and len(distinct & _OTHER_WORDS) <= 1:
-        chosen = _evident_event(distinct, values)
-    else:
-        chosen = _evident_event(set(), values)
-    is_event = np.array([word in chosen for word in words])
+    chosen = _evident_event(distinct, values) if event is None else _word(event)
+    if event is not None and chosen not in distinct:
+        raise InputError(f"`{values.name}` is never {event!r}. {suggestion(event, levels)}")
+    is_event = np.array([word == chosen for word in words])
     label = levels[int(np.argmax(is_event))] if is_event.any() else 1
     return is_event[codes].astype(float), f"{label:g}" if isinstance(label, float) else str(label)
 
 
-def _evident_event(distinct: set[str], values: pd.Series) -> set[str]:
+def _evident_event(distinct: set[str], values: pd.Series) -> str:
     """The event where the coding leaves no doubt: 0/1, yes/no, or `war` beside `no war`."""
-    if distinct and distinct <= _EVENT_WORDS | _OTHER_WORDS:
-        return distinct & _EVENT_WORDS
+    events, others = distinct & _EVENT_WORDS, distinct & _OTHER_WORDS
+    if len(events) <= 1 and len(others) <= 1 and events | others == distinct:
+        return max(events, default="1")
     for word in distinct:
         if distinct & {f"{no}{word}" for no in ("no ", "not ", "non-", "non", "no_", "not_")}:
-            return {word}
+            return word
+    by_code = values.attrs.get("events", {})  # set where a file has value labels
+    for name, label in by_code.items():
+        if folded(name) == folded(values.name) and _word(label) in distinct:
+            return _word(label)
     raise InputError(
         f"The outcome `{values.name}` holds {listing(values.unique())}, and it is not clear which "
         "is the event. Name it with event=... (--event on the command line)."
@@ -128,7 +144,7 @@ def _evident_event(distinct: set[str], values: pd.Series) -> set[str]:
 
 
 def _word(value: object) -> str:
-    word = str(value).strip().casefold()
+    word = folded(value)
     return word.removesuffix(".0") if word[:-2].lstrip("-").isdigit() else word
 
 

@@ -25,6 +25,7 @@ class Design:
     kept: Array  # which of the user's rows these are, as a mask
     index: pd.Index
     formula: str | None
+    frame: pd.DataFrame | None = None  # the columns that the formulas read
 
     @property
     def names(self) -> list[str]:
@@ -87,7 +88,7 @@ def prepare(
         outcome = beside.pop("outcome", None)
     encoded = {key: formula.encode(side, used) for key, side in sides.items()}
     text = model if isinstance(model, str) else None
-    return Design(X, encoder, outcome, beside, encoded, kept, used.index, text)
+    return Design(X, encoder, outcome, beside, encoded, kept, used.index, text, used)
 
 
 def _aligned(key: str, value: Any, frame: pd.DataFrame) -> pd.Series:

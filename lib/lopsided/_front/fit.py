@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from lopsided._front import columns
 from lopsided._front.design import Design
 from lopsided._front.formula import Encoder
 from lopsided._front.tables import Table
@@ -57,11 +58,27 @@ class Model:
 
     def __init__(self, design: Design) -> None:
         self.encoder: Encoder = design.encoder
-        self.X, self.index = design.X, design.index
+        self.X, self.index, self.frame = design.X, design.index, design.frame
 
     def rows(self, data: Any) -> tuple[Array, pd.Index]:
         """The design of new data, or of the sample itself."""
         return (self.X, self.index) if data is None else self.encoder.matrix(data)
+
+    def completed(self, rows: Any) -> Any:
+        """Rows with each regressor that they lack at the sample's median, or commonest level."""
+        if self.frame is None or not (isinstance(rows, Mapping) or hasattr(rows, "columns")):
+            return rows
+        given, sample = columns.as_frame(rows), self.frame[self.encoder.variables]
+        if isinstance(rows, Mapping):
+            for name in rows:
+                columns.column(sample, name)  # a mistyped name must not pass for one left out
+        known = set(map(columns.folded, given.columns))
+        typical = {
+            name: values.quantile(0.5, "lower") if values.dtype.kind in "if" else values.mode()[0]
+            for name, values in sample.items()
+            if columns.folded(name) not in known
+        }
+        return pd.concat([given, pd.DataFrame(typical, given.index)], axis=1)
 
     def predict(self, fit: "Fit", data: Any = None) -> pd.Series | pd.DataFrame:
         X, index = self.rows(data)

@@ -139,9 +139,11 @@ def _callers(name: str) -> Any:
 
 
 def select(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    for name in names:
-        columns.column(frame, name)
-    return frame[names]
+    used = pd.DataFrame(index=frame.index)
+    if names:
+        used = pd.concat([columns.column(frame, name) for name in names], axis=1)
+    used.attrs = frame.attrs
+    return used
 
 
 def tidy(used: pd.DataFrame) -> pd.DataFrame:
@@ -202,7 +204,7 @@ def _refuse_absurd(side: SimpleFormula, used: pd.DataFrame) -> None:
             if name not in used or (name == factor.expr and used[name].dtype.kind in "bif"):
                 continue
             if name == factor.expr and used[name].dtype == object:
-                columns.refuse_stray_words(used[name])
+                columns.refuse_false_factor(used[name])
             levels[name] = used[name].nunique()
             if levels[name] == 1:
                 raise InputError(f"`{name}` is '{used[name].iloc[0]}' in every row. Drop the term.")
@@ -227,5 +229,7 @@ def _explained() -> Iterator[None]:
                 f"A factor has a level that the fit has not seen: {levels[0] if levels else error}."
             ) from None
         except (FormulaicError, ValueError, TypeError) as error:
-            problem = str(error).replace("null values after evaluation", "values that are undefined")
+            problem = str(error).replace(
+                "null values after evaluation", "values that are undefined"
+            )
             raise InputError(f"The formula cannot be applied to the data. {problem}") from error

@@ -21,6 +21,7 @@ _LATEX = {
     **{"−": "$-$", "≈": r"$\approx$", "≠": r"$\neq$", "≤": r"$\leq$", "≥": r"$\geq$"},
     **{"α": r"$\alpha$", "β": r"$\beta$", "σ": r"$\sigma$", "τ": r"$\tau$", "π": r"$\pi$"},
     **{"μ": r"$\mu$", "θ": r"$\theta$", "λ": r"$\lambda$", "ρ": r"$\rho$", "√": r"$\surd$"},
+    **{"✓": r"$\surd$", "✗": r"$\times$", "†": r"\dag{}", "·": r"$\cdot$"},
     **{chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)},
 }
 
@@ -56,15 +57,15 @@ class Table:
             cells = [f"<th>{escape(cell)}</th>" for cell in row[:stubs]]
             for j, cell in enumerate(row[stubs:]):
                 style = "" if self.classes is None else self.classes[i][j]
-                style = style or ("text" if left[stubs + j] else "")
+                style = style or ("long" if len(cell) > 45 else "text" * left[stubs + j])
                 opening = f'<td class="{escape(style)}">' if style else "<td>"
                 cells.append(f"{opening}{escape(cell)}</td>")
             body.append(f"<tr>{''.join(cells)}</tr>\n")
-        caption = f"<caption>{escape(self.caption)}</caption>\n" if self.caption else ""
+        caption = f'<p class="caption">{escape(self.caption)}</p>\n' if self.caption else ""
         notes = "".join(f'\n<p class="note">{escape(note)}</p>' for note in self.notes)
         # The class keeps Jupyter from reading a pair of dollar signs as mathematics.
         return (
-            f'<div class="table tex2jax_ignore mathjax_ignore"><table>\n{caption}<thead>\n{head}'
+            f'<div class="table tex2jax_ignore mathjax_ignore">{caption}<table><thead>\n{head}'
             f"</thead><tbody>\n{''.join(body)}</tbody></table>{notes}</div>"
         )
 
@@ -136,9 +137,10 @@ class Table:
         return rows
 
     def _body(self) -> list[list[str]]:
-        stubs, rows, above = self._stubs(), [], ()
+        stubs, rows = self._stubs(), []
+        above: tuple[str, ...] = ()
         for key, *cells in self.frame.itertuples():
-            labels = tuple(map(_label, key if stubs > 1 else [key][:stubs]))
+            labels = tuple(map(_label, key if isinstance(key, tuple) else [key][:stubs]))
             shown = [
                 "" if j < stubs - 1 and labels[: j + 1] == above[: j + 1] else label
                 for j, label in enumerate(labels)

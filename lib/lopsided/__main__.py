@@ -1,0 +1,3 @@
+from lopsided.cli import main
+
+main()

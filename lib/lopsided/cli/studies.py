@@ -1,0 +1,93 @@
+"""The commands that run notebooks. Each imports its machinery late, so that --help is instant."""
+
+import os
+import sys
+from pathlib import Path
+
+import click
+
+from lopsided.errors import InputError, listing
+
+_papers = click.argument("papers", metavar="[PAPER]...", nargs=-1)
+_jobs = click.option("--jobs", type=click.IntRange(min=1), help="Processes.  [default: every core]")
+
+
+@click.command()
+@_papers
+@click.option("--quick", is_flag=True, help="A few replications: for class, and no replication.")
+@click.option(
+    "-p", "given", nargs=2, multiple=True, metavar="NAME VALUE", help="Set a notebook's parameter."
+)
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="[default: reports, or reports/scratch with --quick or -p]",
+)
+@_jobs
+@click.option("--scheduler", metavar="ADDRESS", help="Run the replications on a Dask cluster.")
+@click.option("--no-cache", is_flag=True, help="Neither read nor keep finished replications.")
+def reproduce(
+    papers: tuple[str, ...],
+    quick: bool,
+    given: tuple[tuple[str, str], ...],
+    out: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    no_cache: bool,
+) -> None:
+    """Run notebooks into a report with a scorecard.
+
+    PAPER is a notebook's name or path. The default is every notebook in ./notebooks, or else
+    every one that ships with lopsided.
+    """
+    from platformdirs import user_cache_dir
+
+    from lopsided.workbench import notebooks
+    from lopsided.workbench.reproduce import reproduce as run
+    from lopsided.workbench.settings import Settings
+
+    cache = Path(os.environ.get("LOPSIDED_CACHE") or user_cache_dir("lopsided")).resolve()
+    settings = Settings("report", jobs, scheduler, None if no_cache else str(cache))
+    out = out or Path("reports/scratch" if quick or given else "reports")
+    if not run(notebooks.find(papers), dict(given), quick, out, settings):
+        sys.exit(1)
+    click.echo(out / "index.html")
+
+
+@click.command()
+@_papers
+@click.option("--full", is_flag=True, help="Also hold a fresh scorecard against the saved one.")
+@click.option("--update", is_flag=True, help="Accept a change: store the outputs anew.")
+@_jobs
+def check(papers: tuple[str, ...], full: bool, update: bool, jobs: int | None) -> None:
+    """Compare the notebooks' stored numbers with a fresh run, by nbval."""
+    from lopsided.workbench import check as checks
+    from lopsided.workbench import notebooks
+
+    chosen = notebooks.find(papers)
+    if update:
+        if installed := [n.name for n in chosen if "_shipped" in n.path.parts]:
+            raise InputError(f"{listing(installed)} is installed. `lopsided new` makes copies.")
+        for notebook in chosen:
+            checks.store_outputs(notebook, jobs)
+            click.echo(f"{notebook.name}: outputs stored", err=True)
+    elif not checks.stored_outputs_hold(chosen, jobs):
+        sys.exit(1)
+    if full and not checks.scorecard_holds(chosen, jobs):
+        sys.exit(1)
+
+
+@click.command()
+@click.argument("families", metavar="[FAMILY]...", nargs=-1)
+def record(families: tuple[str, ...]) -> None:
+    """Record R's answers to the parity cases again."""
+    from lopsided.workbench import parity
+    from lopsided.workbench.parity import bridge, case
+
+    if not bridge.available():
+        raise InputError("Recording needs R and rpy2. On Debian and Ubuntu, run: make r")
+    for family in families or parity.families():
+        kept = case.record(parity.cases_of(family), family)
+        missing = f", but R lacks a package for {listing(kept)}" if kept else ""
+        click.echo(f"{family}: recorded{missing}", err=True)

@@ -1,0 +1,1 @@
+"""King and Zeng (2001), Logistic Regression in Rare Events Data."""

@@ -1,0 +1,1 @@
+"""The Monte Carlo engine: seeded blocks of replications, run anywhere, cached, summarised."""

@@ -1,0 +1,1 @@
+"""One module an estimator family, each with a list of CASES."""

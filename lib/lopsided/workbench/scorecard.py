@@ -1,0 +1,169 @@
+"""A paper's printed numbers, each beside ours and judged."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lopsided._front.files import read_cells
+from lopsided._front.tables import Table, number
+from lopsided._shipped_files import DATA
+from lopsided.errors import InputError, listing
+from lopsided.workbench import verdicts
+from lopsided.workbench.verdicts import KEY, MARKS, Note
+
+COLUMNS = ["paper", *KEY, "printed", "ours", "mc_se", "verdict", "reason"]
+
+
+def published(source: str | Path) -> pd.DataFrame:
+    """The printed numbers of a shipped paper, or of the user's file, as text with its digits."""
+    shipped = DATA / "published" / f"{source}.csv"
+    frame = read_cells(shipped if shipped.is_file() and not Path(source).suffix else Path(source))
+    frame = frame.rename(columns=str.casefold)
+    if missing := [name for name in [*KEY, "printed"] if name not in frame]:
+        raise InputError(f"{source} lacks the columns {listing(missing)}.")
+    frame["printed"] = frame["printed"].str.replace("−", "-")
+    if frame["printed"].str.fullmatch(r"-?(0?,\d+|\d+,(\d{1,2}|\d{4,}))").any():
+        frame["printed"] = frame["printed"].str.replace(",", ".")
+    unreadable = ~frame["printed"].str.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+    for problem, rows in (
+        ("is not a number", unreadable),
+        ("repeats a key", frame.duplicated(KEY)),
+    ):
+        if rows.any():
+            row = rows.idxmax()
+            raise InputError(f"{source}, row {row}: {frame['printed'][row]!r} {problem}.")
+    return frame[frame["statistic"] != "actual"].reset_index(drop=True)
+
+
+def score(
+    source: str | Path, cells: pd.DataFrame, paper_replications: int, notes: Sequence[Note] = ()
+) -> "Scorecard":
+    """Judge every number that ``source`` prints against the row of ``cells`` with its key.
+
+    ``cells`` has the key (table, design, estimator, parameter, statistic) and ``ours``. Simulated
+    cells also have the columns of ``Runs.summarise``. Set ``exact`` to True where no Monte Carlo
+    error stands between the two; a cell with no ``mc_se`` is taken to be such a closed form.
+    """
+    if missing := [name for name in [*KEY, "ours"] if name not in cells]:
+        raise InputError(f"The cells lack the columns {listing(missing)}.")
+    measures = ["ours", "mc_se", "replications", "unstable", "robust", "exact"]
+    ours = cells.reindex(columns=KEY + measures).astype(dict.fromkeys(KEY, str))
+    frame = published(source)[[*KEY, "printed"]].merge(ours, "left", KEY, indicator=True)
+    if (twice := frame.duplicated(KEY)).any():
+        raise InputError(f"Two cells have the key {listing(frame.loc[twice.idxmax(), KEY])}.")
+    frame[measures] = frame[measures].astype(float)
+    frame["exact"] = frame["exact"].eq(1) | frame["mc_se"].isna()
+    frame["unstable"] = frame["unstable"].eq(1)
+    frame["mc_se"] = frame["mc_se"].fillna(0.0).where(frame["ours"].notna())
+    ratios = (frame["replications"] / paper_replications).fillna(1.0)
+
+    rows = frame.to_dict("records")
+    for note in notes:
+        if note.where is not None and not any(note.covers(row) for row in rows):
+            raise InputError(f"No printed number matches the note on {dict(note.where)}.")
+    judged = [verdicts.judge(row, ratio, notes) for row, ratio in zip(rows, ratios, strict=True)]
+    frame[["verdict", "reason"]] = judged
+    forgotten = frame[(frame["_merge"] == "left_only") & (frame["verdict"] != "no_data")]
+    if len(forgotten):
+        raise InputError(
+            f"{len(forgotten)} printed numbers have no cell of ours, the first with the key "
+            f"{listing(forgotten.iloc[0][KEY])}. Compute them, or pass a no_data note. "
+            "(An estimator that failed in every replication has no cells.)"
+        )
+    return Scorecard(frame.assign(paper=Path(source).stem), paper_replications)
+
+
+class Scorecard:
+    """``frame`` has a row for each printed number. Showing the card puts it in the report."""
+
+    def __init__(self, frame: pd.DataFrame, paper_replications: int) -> None:
+        self.frame = frame[COLUMNS]
+        self._robust = frame["robust"]
+        self._ratios = (frame["replications"] / paper_replications).fillna(1.0)
+
+    def totals(self) -> pd.DataFrame:
+        """The number of each verdict in each table."""
+        return totals(self.frame, "table")
+
+    def table(
+        self,
+        table: str,
+        rows: Sequence[str],
+        columns: Sequence[str],
+        *,
+        caption: str = "",
+        labels: Mapping[str, str] | None = None,
+        **where: str | Sequence[str],
+    ) -> Table:
+        """One of the paper's tables in its own layout, each cell as ``ours (printed) mark``.
+
+        ``rows`` and ``columns`` name key columns, or the fields of designs spelled ``n=50;q=0.2``.
+        ``labels`` renames values and fields, and puts values in its own order. ``where`` keeps
+        some of the cells, by patterns as in ``tried``.
+        """
+        labels = labels or {}
+        chosen = Note("part", "", {"table": table, **where})
+        cells = self.frame.assign(robust=self._robust)
+        cells = cells[[chosen.covers(row) for row in cells.to_dict("records")]]
+        if cells.empty:
+            raise InputError(f"No printed number matches {chosen.where}.")
+        fields = [dict(f.split("=", 1) for f in d.split(";") if "=" in f) for d in cells["design"]]
+        cells = cells.join(pd.DataFrame(fields, index=cells.index).fillna(""), rsuffix="_design")
+        if unknown := [name for name in [*rows, *columns] if name not in cells]:
+            raise InputError(f"{listing(unknown)} is neither a key column nor a field of a design.")
+        if cells.duplicated([*rows, *columns]).any():
+            raise InputError(f"{listing([*rows, *columns])} do not tell the cells apart.")
+        for name in [*rows, *columns]:
+            present = list(dict.fromkeys(cells[name]))
+            order = [value for value in labels if value in present]
+            order += [value for value in present if value not in labels]
+            cells[name] = pd.Categorical(cells[name], order)
+        cells["text"] = [_entry(cell) for cell in cells.to_dict("records")]
+
+        def spread(values: str) -> pd.DataFrame:
+            grid = cells.pivot(index=list(rows), columns=list(columns), values=values)
+            return grid.sort_index().sort_index(axis=1).astype(object).fillna("")
+
+        grid = spread("text")
+        grid.index, grid.columns = _relabel(grid.index, labels), _relabel(grid.columns, labels)
+        shown = [f"{mark} {name}" for name, mark in MARKS.items() if name in set(cells["verdict"])]
+        legend = f"Ours, with the printed value in brackets. {', '.join(shown).replace('_', ' ')}."
+        if "unstable" in set(cells["verdict"]):
+            legend += " A robust counterpart follows each ~."
+        classes = spread("verdict").to_numpy().tolist()
+        return Table(grid, caption or f"Table {table}", [legend], classes=classes)
+
+    def _gaps(self) -> list[float]:
+        """The standardised gaps of the cells that Monte Carlo error separates from the paper's."""
+        cells = self.frame.assign(ratio=self._ratios)
+        cells = cells[cells["verdict"].isin(["agrees", "differs"]) & cells["ours"].notna()]
+        parts = cells[["printed", "ours", "mc_se", "ratio"]].itertuples(index=False)
+        return [verdicts.standardised_gap(*part) for part in parts]
+
+
+def totals(frame: pd.DataFrame, by: str) -> pd.DataFrame:
+    counts = pd.crosstab(frame[by], frame["verdict"]).rename_axis(columns=None)
+    return counts.reindex(index=frame[by].unique(), columns=list(MARKS), fill_value=0)
+
+
+def _entry(cell: dict) -> str:
+    decimals = max(0, -round(np.log10(verdicts.last_digit(cell["printed"]))))
+
+    def like_printed(value: float) -> str:
+        return (
+            number(value, 3) if abs(value) >= 1e7 else f"{round(value, decimals) + 0:.{decimals}f}"
+        )
+
+    ours = "" if np.isnan(cell["ours"]) else like_printed(cell["ours"])
+    robust = like_printed(cell["robust"]) if cell["verdict"] == "unstable" else ""
+    return f"{ours} ({cell['printed']}) {MARKS[cell['verdict']]}{robust}".strip()
+
+
+def _relabel(index: pd.Index, labels: Mapping[str, str]) -> pd.Index:
+    levels = [
+        [labels.get(value, value) for value in index.get_level_values(level)]
+        for level in range(index.nlevels)
+    ]
+    return pd.MultiIndex.from_arrays(levels, names=[labels.get(n, n) for n in index.names])
