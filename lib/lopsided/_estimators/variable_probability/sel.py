@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import solve_triangular
 from scipy.optimize import least_squares
 
 from lopsided._estimators.variable_probability.moments import Linear, Moments, Nonlinear
@@ -121,12 +122,19 @@ class SelFit:
 
 
 def fit_linear(
-    y: Array, X: Array, retention: Array, hoods: Neighbourhoods, names: Sequence[str] | None = None
+    y: Array,
+    X: Array,
+    retention: Array,
+    hoods: Neighbourhoods,
+    names: Sequence[str] | None = None,
+    start: Array | None = None,
 ) -> SelFit:
-    """SEL for g = y - X theta."""
+    """SEL for g = y - X theta. Given a `start`, it is the local maximum uphill from there."""
     basis, b = standardise(X, names), retention[hoods.order]
     moments = Linear(y[hoods.order] / b, basis.Z[hoods.order] / b[:, None])
-    return _fit(moments, hoods, b, np.zeros(X.shape[1]), basis.transform)
+    if start is not None:
+        start = solve_triangular(basis.transform, start)
+    return _fit(moments, hoods, b, np.zeros(X.shape[1]), basis.transform, start)
 
 
 def fit_nonlinear(
@@ -139,9 +147,15 @@ def fit_nonlinear(
 
 
 def _fit(
-    moments: Moments, hoods: Neighbourhoods, retention: Array, origin: Array, transform: Array
+    moments: Moments,
+    hoods: Neighbourhoods,
+    retention: Array,
+    origin: Array,
+    transform: Array,
+    start: Array | None = None,
 ) -> SelFit:
-    start, information = _pilot(moments, hoods, len(origin))
+    pilot, information = _pilot(moments, hoods, len(origin))
+    start = pilot if start is None else start
     scale = UNIT * _inverse_root(information)
     likelihood = SmoothedLikelihood(moments.rebased(start, scale), hoods)
     top = maximise(likelihood, np.zeros(len(start)), tolerance=1e-4, max_step=1.0, bound=1e3)

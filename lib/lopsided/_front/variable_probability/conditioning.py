@@ -41,7 +41,7 @@ def _from_terms(matrix: Array, spec: Any, frame: pd.DataFrame) -> list[tuple[Arr
     known: set[str] = set()
     for term in sorted(spec.term_indices, key=plain_first):
         block = matrix[:, spec.term_indices[term]]
-        names = formula.variables([term], frame)[0]  # type: ignore[arg-type]
+        names = formula.variables([term], frame)[0]
         if known.issuperset(names) or not block.size:
             continue
         if len(names) > 1:

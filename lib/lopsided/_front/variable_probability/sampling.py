@@ -34,10 +34,10 @@ class Sample:
     def share_notes(self) -> list[str]:
         if self.strata is None or self.labels is None or len(self.labels) < 2:
             return []
-        thin = self.labels[np.bincount(self.strata) < 10]
+        thin = self.labels[np.bincount(self.strata) < 15]
         if not len(thin):
             return []
-        return [f"Under 10 rows are in stratum {listing(thin)}, so the shares' errors are rough."]
+        return [f"Under 15 rows are in stratum {listing(thin)}, so the shares' errors are rough."]
 
 
 def read(model: Any, data: Any, retention: Any, strata: Any, instruments: Any) -> Sample:

@@ -1,18 +1,13 @@
-"""`sel`: smoothed empirical likelihood, and the tests that its fits offer."""
+"""`sel`: smoothed empirical likelihood."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import cloudpickle
 import numpy as np
 import pandas as pd
-from formulaic.errors import FormulaicError
-from formulaic.utils.constraints import LinearConstraints
-from scipy.special import chdtrc
 
-from lopsided._estimators.variable_probability import inference
 from lopsided._estimators.variable_probability.neighbourhoods import (
     KERNELS,
     MOST_CELLS,
@@ -21,10 +16,11 @@ from lopsided._estimators.variable_probability.neighbourhoods import (
 )
 from lopsided._estimators.variable_probability.sel import SelFit, fit_linear, fit_nonlinear
 from lopsided._front import columns
-from lopsided._front.fit import Fit, Model, critical_value, wald_interval
+from lopsided._front.fit import Fit
 from lopsided._front.variable_probability import conditioning, sampling
+from lopsided._front.variable_probability.model import SelModel
 from lopsided._numerics import Array
-from lopsided.errors import InputError, check_choice, listing, suggestion
+from lopsided.errors import InputError, check_choice, listing
 
 _VECTOR_WEIGHTS = 2 * 10**7  # vector moments are not compiled, so they get fewer cells
 
@@ -56,7 +52,7 @@ def sel(
     instruments
         All the variables to condition on, as in ``"~ z + w"``. By default, the regressors.
     start
-        For a function, the starting values: a mapping from name to value, or a list.
+        Starting values: a mapping from name to value, or a list. Only a function needs them.
     bandwidth, kernel
         By default, 1.2 times Silverman's rule. The kernel is ``"gaussian"``, ``"epanechnikov"``,
         ``"quartic"``, ``"triangular"`` or ``"uniform"``.
@@ -78,15 +74,14 @@ def sel(
         raise InputError(
             'A moment function needs `start`, and what to condition on, as in instruments="~ x".'
         )
-    if start is not None and not custom:
-        raise InputError("`start` is only for a moment function. A formula needs none.")
     model, instruments = (instruments, None) if custom else (formula, instruments)
     sample = sampling.read(model, data, retention, strata, instruments)
     design = sample.design
     frame = columns.as_frame(data)[design.kept] if isinstance(model, str) else None
 
     given = (design.X, design.encoder) if sample.instruments is None else (sample.instruments, None)
-    continuous, categories = conditioning.split(*design.others.get("instruments", given), frame)
+    matrix, encoder = design.others.get("instruments", given)
+    continuous, categories = conditioning.split(matrix, encoder, frame)
     names, cells = design.names, MOST_CELLS
     if custom:
         function = MomentFunction(formula, frame)
@@ -101,7 +96,8 @@ def sel(
         result = fit_nonlinear(function, first, sample.retention, hoods)
     else:
         y = columns.numbers(design.response())
-        result = fit_linear(y, design.X, sample.retention, hoods, names)
+        given_start = None if start is None else _in_order(start, names)
+        result = fit_linear(y, design.X, sample.retention, hoods, names, given_start)
 
     shares = None
     if sample.strata is not None:
@@ -142,6 +138,14 @@ def _starting_values(start: Any) -> tuple[list[str], Array]:
     return names, columns.numbers(values)
 
 
+def _in_order(start: Any, terms: list[str]) -> Array:
+    names, values = _starting_values(start)
+    named = isinstance(start, Mapping | pd.Series)
+    if len(values) != len(terms) or (named and set(names) != set(terms)):
+        raise InputError(f"`start` needs one value for each of {listing(terms)}.")
+    return values[[names.index(term) for term in terms]] if named else values
+
+
 def _details(result: SelFit, smoothing: Smoothing, smoothed: bool) -> dict[str, object]:
     hoods = result.hoods
     details: dict[str, object] = {}
@@ -155,7 +159,7 @@ def _details(result: SelFit, smoothing: Smoothing, smoothed: bool) -> dict[str, 
     if hoods.pooled:
         details["Cells after pooling"] = len(hoods.counts)
     details["Log-likelihood ratio"] = result.maximum.value
-    details["Inference"] = "likelihood-ratio intervals, Wald p-values"
+    details["Inference"] = "intervals and p-values from the likelihood ratio"
     return details
 
 
@@ -207,93 +211,3 @@ class MomentFunction:
 
     def __setstate__(self, state: tuple[bytes, Any]) -> None:
         self.function, self.frame = cloudpickle.loads(state[0]), state[1]
-
-
-@dataclass(frozen=True)
-class RatioTest:
-    statistic: float
-    df: float
-    pvalue: float
-
-    @classmethod
-    def chi_square(cls, statistic: float, df: int) -> "RatioTest":
-        return cls(float(statistic), df, float(chdtrc(df, statistic)))
-
-
-class SelModel(Model):
-    offers = ("lr_test", "share_test", "spec_test")
-
-    def __init__(
-        self, sample: sampling.Sample, result: SelFit, balance: bool, custom: bool
-    ) -> None:
-        super().__init__(sample.design)
-        self.result, self.strata, self.balance, self.custom = result, sample.strata, balance, custom
-        self.intervals: dict[float, Array] = {}
-
-    def predict(self, fit: Fit, data: Any = None) -> pd.Series | pd.DataFrame:
-        if self.custom:
-            raise InputError("A moment function defines no prediction. Compute it from `params`.")
-        return super().predict(fit, data)
-
-    def conf_int(self, fit: Fit, alpha: float, method: str = "lr") -> tuple[Any, Any]:
-        check_choice("method", method, ["lr", "wald"])
-        if method == "wald":
-            return wald_interval(fit.params, fit.bse, alpha)
-        if alpha not in self.intervals:
-            critical, terms = critical_value(alpha), range(len(fit.params))
-            limits = [inference.interval(self.result, term, critical) for term in terms]
-            self.intervals[alpha] = np.array(limits)
-        return self.intervals[alpha][:, 0], self.intervals[alpha][:, 1]
-
-    def lr_test(self, fit: Fit, hypothesis: Any) -> RatioTest:
-        """The likelihood-ratio test of restrictions on the coefficients.
-
-        ``hypothesis`` is a mapping such as ``{"x": 1}``, equations such as ``"x = 2 * w, z = 0"``,
-        or a function of ``params`` that is zero under the hypothesis.
-        """
-        terms = fit.params.index
-        if callable(hypothesis):
-
-            def restriction(theta: Array) -> Array:
-                return np.ravel(np.asarray(hypothesis(pd.Series(theta, terms)), dtype=float))
-
-            count = len(restriction(self.result.coefficients))
-            return RatioTest.chi_square(inference.nonlinear_ratio(self.result, restriction), count)
-        matrix, values = _linear_hypothesis(hypothesis, list(terms))
-        statistic = inference.linear_ratio(self.result, matrix, values)
-        return RatioTest.chi_square(statistic, len(values))
-
-    def share_test(self, fit: Fit, stratum: Any, share: Any) -> RatioTest:
-        """The likelihood-ratio test that a stratum has this share of the population."""
-        if self.strata is None or fit.shares is None or len(fit.shares) < 2:
-            raise InputError("Testing a share needs a fit with `strata` of two or more levels.")
-        labels = list(fit.shares.index)
-        if stratum not in labels:
-            raise InputError(f"There is no stratum `{stratum}`. {suggestion(stratum, labels)}")
-        position, value = labels.index(stratum), columns.proportion(share, "share")
-        statistic = inference.share_ratio(self.result, self.strata, position, value, self.balance)
-        return RatioTest.chi_square(statistic, 1)
-
-    def spec_test(self, fit: Fit) -> RatioTest:
-        """The test that the residuals have mean zero at every value of the instruments."""
-        return RatioTest(*inference.specification_test(self.result))
-
-
-def _linear_hypothesis(hypothesis: Any, terms: list[str]) -> tuple[Array, Array]:
-    if isinstance(hypothesis, Mapping) and hypothesis:
-        for name in hypothesis:
-            if name not in terms:
-                raise InputError(f"There is no term `{name}`. {suggestion(name, terms)}")
-        rows = np.eye(len(terms))[[terms.index(name) for name in hypothesis]]
-        return rows, columns.numbers(pd.Series(dict(hypothesis), name="hypothesis"))
-    try:
-        parsed = LinearConstraints.from_spec(str(hypothesis), variable_names=terms)
-    except (FormulaicError, KeyError, RuntimeError, ValueError) as error:
-        raise InputError(
-            f"The hypothesis {hypothesis!r} is not linear equations in the terms {listing(terms)}. "
-            'Write it as "x = 1", with backticks around odd names, or pass a function.'
-        ) from error
-    matrix = np.asarray(parsed.constraint_matrix, dtype=float)
-    if not matrix.size or np.linalg.matrix_rank(matrix) < len(matrix):
-        raise InputError(f"The equations in {hypothesis!r} repeat or contradict each other.")
-    return matrix, np.asarray(parsed.constraint_values, dtype=float)

@@ -22,7 +22,7 @@ def ipw(
     retention: Any = None,
     strata: Any = None,
     instruments: Any = None,
-    covariance: str = "HC3",
+    cov_type: str = "HC3",
 ) -> Fit:
     """Linear regression that weights each row by one over its chance of being kept.
 
@@ -37,10 +37,10 @@ def ipw(
         A column of labels, or several names to cross. Their population shares go in ``shares``.
     instruments
         All the exogenous variables, as in ``"~ z + w"``. A surplus gives two-step GMM.
-    covariance
+    cov_type
         ``"HC3"``, or White's ``"HC0"``.
     """
-    check_choice("covariance", covariance, ["HC3", "HC0"])
+    check_choice("cov_type", cov_type, ["HC3", "HC0"])
     sample = sampling.read(formula, data, retention, strata, instruments)
     design, Z = sample.design, sample.instruments
     surplus = 0 if Z is None else Z.shape[1] - design.X.shape[1]
@@ -54,12 +54,12 @@ def ipw(
         design.X,
         sample.retention,
         Z,
-        leverage=covariance == "HC3",
+        leverage=cov_type == "HC3",
         names=design.names,
         instrument_names=design.others["instruments"][1].names if design.others else None,
     )
 
-    details: dict[str, object] = {"Standard errors": covariance}
+    details: dict[str, object] = {"Standard errors": cov_type}
     if result.overidentification is not None:
         details["Hansen's J"] = result.overidentification
         details["Its p-value"] = float(chdtrc(surplus, result.overidentification))
