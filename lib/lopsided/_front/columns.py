@@ -54,7 +54,7 @@ def folded(name: object) -> str:
 
 
 def refuse_false_factor(values: pd.Series) -> None:
-    """Refuse text that as a factor would give a quiet wrong fit: numbers, or one level respelled."""
+    """Refuse text that as a factor would give a quiet wrong fit: numbers, or a level misspelt."""
     text = values.dropna().astype(str).str.strip()
     counts = text.value_counts()
     figures = counts.index.str.fullmatch(r"[-+−($€£¥]*[\d.,' ]*\d([eE][-+]?\d+)?[.,%)$€£¥ -]*")
@@ -108,7 +108,7 @@ def positive(values: pd.Series) -> Array:
 def binary(values: pd.Series, event: object = None) -> tuple[Array, str]:
     """A two-valued outcome as zeros and ones, with the value that was taken for the event."""
     codes, levels = pd.factorize(values)
-    words = [_word(level) for level in levels]
+    words = [word(level) for level in levels]
     distinct = set(words)
     if len(distinct) > 2:
         rarest = np.argmin(np.bincount(codes))
@@ -117,10 +117,10 @@ def binary(values: pd.Series, event: object = None) -> tuple[Array, str]:
             f"{listing(levels, 5)}. Row {values.index[np.argmax(codes == rarest)]} holds "
             f"'{levels[rarest]}'."
         )
-    chosen = _evident_event(distinct, values) if event is None else _word(event)
+    chosen = _evident_event(distinct, values) if event is None else word(event)
     if event is not None and chosen not in distinct:
         raise InputError(f"`{values.name}` is never {event!r}. {suggestion(event, levels)}")
-    is_event = np.array([word == chosen for word in words])
+    is_event = np.array([spelling == chosen for spelling in words])
     label = levels[int(np.argmax(is_event))] if is_event.any() else 1
     return is_event[codes].astype(float), f"{label:g}" if isinstance(label, float) else str(label)
 
@@ -130,22 +130,23 @@ def _evident_event(distinct: set[str], values: pd.Series) -> str:
     events, others = distinct & _EVENT_WORDS, distinct & _OTHER_WORDS
     if len(events) <= 1 and len(others) <= 1 and events | others == distinct:
         return max(events, default="1")
-    for word in distinct:
-        if distinct & {f"{no}{word}" for no in ("no ", "not ", "non-", "non", "no_", "not_")}:
-            return word
+    for level in distinct:
+        if distinct & {f"{no}{level}" for no in ("no ", "not ", "non-", "non", "no_", "not_")}:
+            return level
     by_code = values.attrs.get("events", {})  # set where a file has value labels
     for name, label in by_code.items():
-        if folded(name) == folded(values.name) and _word(label) in distinct:
-            return _word(label)
+        if folded(name) == folded(values.name) and word(label) in distinct:
+            return word(label)
     raise InputError(
         f"The outcome `{values.name}` holds {listing(values.unique())}, and it is not clear which "
         "is the event. Name it with event=... (--event on the command line)."
     )
 
 
-def _word(value: object) -> str:
-    word = folded(value)
-    return word.removesuffix(".0") if word[:-2].lstrip("-").isdigit() else word
+def word(value: object) -> str:
+    """A level as a user might type it: ``1`` for 1.0, in any letter case."""
+    text = folded(value)
+    return text.removesuffix(".0") if text[:-2].lstrip("-").isdigit() else text
 
 
 def proportion(value: Any, name: str = "prevalence") -> float:

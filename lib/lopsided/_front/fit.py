@@ -87,6 +87,9 @@ class Model:
     def conf_int(self, fit: "Fit", alpha: float) -> tuple[Any, Any]:
         return wald_interval(fit.params, fit.bse, alpha)
 
+    def pvalues(self, fit: "Fit") -> Array:
+        return 2 * ndtr(-abs(fit.tvalues.to_numpy()))
+
 
 class Fit:
     """A fitted model, with the names that statsmodels uses.
@@ -139,8 +142,8 @@ class Fit:
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided Wald tests of zero, from the normal distribution."""
-        return (2 * ndtr(-self.tvalues.abs())).rename("p.value")
+        """Two-sided tests of zero, which agree with ``conf_int``."""
+        return pd.Series(self._model.pvalues(self), self.params.index, name="p.value")
 
     def cov_params(self) -> pd.DataFrame:
         return pd.DataFrame(self._covariance, self.params.index, self.params.index, copy=True)

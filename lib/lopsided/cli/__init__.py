@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from lopsided import __version__
-from lopsided.cli import studies
+from lopsided.cli import fit, studies
 from lopsided.errors import InputError, LopsidedError
 
 
@@ -33,7 +33,7 @@ def commands() -> None:
     """Regression for samples drawn by their outcome, and the papers behind it, reproduced."""
 
 
-for _command in (studies.reproduce, studies.check, studies.record):
+for _command in (studies.reproduce, studies.check, fit.fit, studies.new, studies.record):
     commands.add_command(_command)
 
 

@@ -91,3 +91,14 @@ def record(families: tuple[str, ...]) -> None:
         kept = case.record(parity.cases_of(family), family)
         missing = f", but R lacks a package for {listing(kept)}" if kept else ""
         click.echo(f"{family}: recorded{missing}", err=True)
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
+def new(folder: Path) -> None:
+    """Copy the notebooks, and start a study of your own. No file is ever overwritten."""
+    from lopsided.workbench import new_study
+
+    for path, written in new_study.create(folder).items():
+        click.echo(f"{'wrote' if written else 'kept your own'} {path}")
+    click.echo(f"Next: cd {folder} && lopsided reproduce my_study", err=True)

@@ -1,4 +1,4 @@
-"""Firth's (1993) penalised likelihood, the alternative of footnote 8. It exists under separation."""
+"""Firth's (1993) penalised likelihood (footnote 8), whose maximum exists under separation."""
 
 import numpy as np
 from scipy.special import expit

@@ -4,8 +4,7 @@ import codecs
 import csv
 import io
 import re
-from collections import Counter
-from itertools import islice
+from itertools import groupby, islice
 from typing import Any
 
 from lopsided._front.files.grid import Grid
@@ -93,17 +92,20 @@ def _reader(text: str, separator: str, strict: bool = False) -> Any:
 
 
 def _separator(text: str) -> str:
-    """The first that cuts most lines into equally many cells. A comma may be a decimal mark."""
-    start = text[:65536]
+    """The one that cuts the longest run of lines into equally many cells.
+
+    A decimal comma, or a semicolon inside values, is as regular in the data but not in the header.
+    """
+    start = text[:65536].rpartition("\n")[0] if len(text) > 65536 else text
     name, *lines = start.split() or [""]
     if lines and all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in lines) and "," not in name:
         return ";"  # one column, with decimal commas
-    regularity = {}
+    longest = {}
     for separator in "\t;|, ":
-        rows = [row for row in islice(_reader(start, separator), 300) if any(row)]
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        regularity[separator] = max(widths.values(), default=0) / max(len(rows), 1)
-    best = max(regularity[separator] for separator in "\t;|,")
-    if best < 0.3:
-        return " " if regularity[" "] > 0.8 and re.search(r"\d +-?\d", start) else ","
-    return next(separator for separator in "\t;|," if regularity[separator] >= 0.7 * best)
+        rows = islice(_reader(start, separator), 300)
+        widths = [len(row) for row in rows if any(row)]
+        runs = [len(list(run)) for width, run in groupby(widths) if width > 1]
+        longest[separator] = max(runs, default=0)
+    best = max("\t;|,", key=longest.__getitem__)
+    spaced = longest[" "] > max(1, 2 * longest[best]) and re.search(r"\d +-?\d", start)
+    return " " if spaced else best if longest[best] else ","

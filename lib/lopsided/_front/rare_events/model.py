@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy.special import expit, ndtr
 
 from lopsided._estimators.rare_events import probabilities
 from lopsided._estimators.rare_events.coefficients import Coefficients
@@ -50,6 +50,13 @@ class RareEventsModel(Model):
     def conf_int(self, fit: Fit, alpha: float) -> tuple[Any, Any]:
         table = self.bounds(fit, alpha)
         return table["conf.low"], table["conf.high"]
+
+    def pvalues(self, fit: Fit) -> Array:
+        """Over a range of prevalences, the largest."""
+        if not self.across:
+            return super().pvalues(fit)
+        z = np.array([c.estimate / np.sqrt(c.covariance.diagonal()) for c in self.across])
+        return np.where(z.min(axis=0) * z.max(axis=0) > 0, 2 * ndtr(-abs(z).min(axis=0)), 1.0)
 
     def predict(
         self,

@@ -19,7 +19,7 @@ from lopsided.workbench.parity import bridge
 
 @dataclass(frozen=True)
 class Case:
-    """``inputs()`` gives frames, arrays and scalars by name: R's variables, and ``ours``' arguments.
+    """``inputs()`` names frames, arrays and scalars: R's variables and ``ours``' arguments.
 
     ``r`` ends in a named list of numbers, and ``ours`` returns a dict with the same names.
     ``optional`` marks a case whose packages Debian lacks, which LOPSIDED_R=require lets pass.

@@ -1,0 +1,72 @@
+"""Printing a fit."""
+
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+import pandas as pd
+
+from lopsided._front.fit import Fit
+from lopsided._front.tables import Table
+from lopsided.errors import LopsidedWarning
+from lopsided.workbench.own_data.request import Request
+
+
+def fit_and_print(request: Request, form: str, page: str | None) -> None:
+    frames = request.frames  # read here, so that remarks on the files are shown
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LopsidedWarning)  # the table carries the fit's own
+        if request.method == "el_test":
+            table = _test_table(request, frames["file"])
+            document: Any = table.records()[0] | {"notes": table.notes}
+        else:
+            fit = request.fit()
+            table = fit.summary()
+            document = _document(fit, table)
+    if form == "json":
+        text = json.dumps(document, indent=2, ensure_ascii=False, default=str)
+    else:
+        text = getattr(table, f"to_{form}")()
+    click.echo(text.rstrip("\n"))
+    if form == "csv":
+        click.echo("\n".join(table.notes), err=True)
+    if page is not None:
+        from lopsided.workbench.own_data import report
+
+        path = Path(page or f"reports/fit_{Path(request.files['file']).stem}.html")
+        click.echo(f"The report is {report.write(request, path)}", err=True)
+
+
+def _document(fit: Fit, table: Table) -> dict[str, Any]:
+    prevalence = None
+    if (q := fit.prevalence) is not None:
+        row = {"estimate": float(q), "std.error": q.se, "conf.low": q.low, "conf.high": q.high}
+        prevalence = Table(pd.DataFrame([row])).records()[0]
+    return {
+        "method": fit.method,
+        "formula": fit.formula,
+        "nobs": fit.nobs,
+        "dropped": fit.dropped,
+        "converged": bool(fit.converged),
+        "coefficients": table.records(),
+        "prevalence": prevalence,
+        "shares": None if fit.shares is None else Table(fit.shares).records(),
+        "details": fit.details,
+        "notes": fit.notes,
+    }
+
+
+def _test_table(request: Request, frame: pd.DataFrame) -> Table:
+    from lopsided import el_test
+    from lopsided._front.design import prepare
+
+    terms = request.formula.rpartition("~")[2]
+    design = prepare(f"~ 0 + {terms}", frame, extras={"weights": request.options.get("weights")})
+    test = el_test(design.X, request.options["mean"], design.weights())
+    row = {"statistic": test.statistic, "df": test.df, "p.value": test.pvalue}
+    notes = [f"Rows: {len(design.X):,} used, {design.dropped:,} dropped for missing values."]
+    if not test.inside_hull:
+        notes.append("The mean lies outside the data's convex hull, so the statistic is infinite.")
+    return Table(pd.DataFrame([row]), f"Empirical likelihood test: {terms.strip()}", notes)

@@ -1,0 +1,29 @@
+"""``lopsided new``: editable copies of the notebooks, and a working study to start from."""
+
+from pathlib import Path
+
+from lopsided._shipped_files import NOTEBOOKS
+from lopsided.errors import InputError
+
+_TEMPLATE = Path(__file__).with_name("template")
+
+
+def create(folder: Path) -> dict[Path, bool]:
+    """Each file of the study, and whether it was written. One that exists is left alone."""
+    sources = [*sorted(NOTEBOOKS.glob("*.ipynb")), *sorted(_TEMPLATE.glob("my_*"))]
+    targets = {folder / "notebooks" / source.name: source for source in sources}
+    targets[folder / "README.md"] = _TEMPLATE / "README.md"
+    try:
+        (folder / "notebooks").mkdir(parents=True, exist_ok=True)
+        return {target: _copy_if_absent(source, target) for target, source in targets.items()}
+    except OSError as error:
+        raise InputError(f"Cannot write to {error.filename}: {error.strerror}.") from error
+
+
+def _copy_if_absent(source: Path, target: Path) -> bool:
+    try:
+        with target.open("xb") as file:
+            file.write(source.read_bytes())
+    except FileExistsError:
+        return False
+    return True

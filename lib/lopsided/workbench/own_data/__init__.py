@@ -1,0 +1,1 @@
+"""A user's own files: fitting them, and the report on the fit."""

@@ -1,0 +1,129 @@
+"""What the report on a fit computes: the naive fit, diagnostics and sensitivity."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+import lopsided as lp
+from lopsided._front import columns
+from lopsided._front.supplementary.pairing import pair
+from lopsided._numerics.sandwich import invert
+from lopsided.errors import LopsidedError
+from lopsided.workbench.own_data.request import Request
+
+NAIVE = {
+    "relogit": "an ordinary logit that takes the sample for the population",
+    "supplementary": "an ordinary logit that takes the background rows for non-cases",
+    "ipw": "the regression that ignores the chances of being kept",
+    "sel": "the regression that ignores the chances of being kept",
+    "auxiliary": "the regression on the sample alone, without the population's totals",
+}
+_ODDS_FACTORS = (0.5, 0.75, 1.0, 1.5, 2.0)
+
+
+def naive(request: Request) -> "lp.Fit":
+    options, data = request.options, request.frames["file"]
+    if request.method == "relogit":
+        return lp.relogit(request.formula, data, bias=None, event=options.get("event"))
+    if request.method == "supplementary":
+        right = request.formula.rpartition("~")[2]
+        both = pair(f"~{right}", data, request.frames["background"], {"weights": None})
+        stacked = both.frame.assign(is_case=np.arange(len(both.frame)) < both.n1)
+        return lp.relogit(f"is_case ~{right}", stacked, bias=None)
+    if request.method == "auxiliary":
+        return request.fit(method="smle")
+    return lp.ipw(request.formula, data, instruments=options.get("instruments"))
+
+
+def possible(compute: Callable[[], Any]) -> tuple[Any, str]:
+    """A side analysis, or why there is none. Its failure must not cost the user the report."""
+    try:
+        return compute(), ""
+    except LopsidedError as error:
+        return None, str(error)
+
+
+def variables(request: Request, fit: "lp.Fit") -> pd.DataFrame:
+    """Each regressor as it was read from each file."""
+    rows = {}
+    for role, frame in request.frames.items():
+        for name in fit._model.encoder.variables:
+            values = columns.column(frame, name)
+            span = f"{values.nunique()} levels"
+            if values.dtype.kind in "iuf":
+                span = f"{values.min():.4g} to {values.max():.4g}"
+            rows[role, name] = len(values), int(values.isna().sum()), span
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["rows", "missing", "values"])
+    return table.set_axis(pd.MultiIndex.from_tuples(rows, names=["", "variable"]))
+
+
+def collinearity(fit: "lp.Fit") -> pd.DataFrame:
+    """Variance inflation factors, and the largest row's share of each column's variation."""
+    X = pd.DataFrame(fit._model.X, columns=fit._model.encoder.names)
+    centred = (X - X.mean()).loc[:, X.std() > 0]
+    products = (centred.T @ centred).to_numpy()
+    inflation = invert(products).diagonal() * products.diagonal() if products.size else []
+    share = (centred**2).max() / (centred**2).sum()
+    return pd.DataFrame({"variance inflation": inflation, "largest row's share": share})
+
+
+def further_tables(request: Request, fit: "lp.Fit") -> Iterator[tuple[str, Callable[[], Any]]]:
+    """What the family offers beyond its coefficients, by caption."""
+    if request.method == "relogit":
+        yield "Odds ratios", fit.odds_ratios
+        yield "Zeros needed to come within 10% of the least standard errors", fit.zeros_to_collect
+    elif request.method == "supplementary":
+        yield "Average marginal effects", fit.marginal_effects
+    elif request.method == "sel":
+
+        def specification() -> pd.DataFrame:
+            test = fit.spec_test()
+            return pd.DataFrame([{"statistic": test.statistic, "p.value": test.pvalue}])
+
+        yield "The test that the residuals have mean zero at every x", specification
+
+
+def sensitivity(request: Request, fit: "lp.Fit") -> tuple[str, pd.DataFrame]:
+    """The assumption that is varied, and the coefficients under each of its values."""
+    name, changes = _alternatives(request, fit)
+    rows = {}
+    for value, change in changes.items():
+        refit, problem = possible(partial(request.fit, **change))
+        rows[value] = {"problem": problem} if refit is None else refit.params.to_dict()
+    return name, pd.DataFrame.from_dict(rows, orient="index").rename_axis(name)
+
+
+def _alternatives(request: Request, fit: "lp.Fit") -> tuple[str, dict[float, dict[str, Any]]]:
+    options = request.options
+    if request.method == "auxiliary":
+        outcome = request.formula.partition("~")[0].strip(" `")
+        means = dict(options.get("means", {}))
+        key = next((k for k in means if columns.folded(k) == columns.folded(outcome)), None)
+        values = [means[key] * factor for factor in (0.9, 0.95, 1, 1.05, 1.1)] if key else []
+        return "the outcome's mean", {v: {"means": means | {key: v}} for v in values}
+    if request.method in ("ipw", "sel"):
+        given = options.get("retention")
+        if given is None:
+            return "retention", {}
+
+        def raised(power: float) -> Any:
+            if isinstance(given, dict):
+                return {label: chance**power for label, chance in given.items()}
+            return columns.column(request.frames["file"], given) ** power
+
+        powers = (0.5, 0.75, 1.0, 1.25, 1.5)
+        return "power of the retention probabilities", {p: {"retention": raised(p)} for p in powers}
+    if isinstance(given := options.get("prevalence"), dict):
+        shares = {kind: columns.proportion(share) for kind, share in given.items()}
+        scaled = {f: {kind: f * share for kind, share in shares.items()} for f in _ODDS_FACTORS}
+        return "multiple of the prevalences", {f: {"prevalence": q} for f, q in scaled.items()}
+    if fit.prevalence is None:
+        return "prevalence", {}
+    grid = expit(logit(np.clip(fit.prevalence, 1e-9, 0.99)) + np.log(_ODDS_FACTORS))
+    # A method that estimates the prevalence cannot be given one.
+    method = {} if given or request.method == "relogit" else {"method": None}
+    return "prevalence", {float(f"{q:.4g}"): {"prevalence": q, **method} for q in grid}

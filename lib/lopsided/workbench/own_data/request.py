@@ -1,0 +1,72 @@
+"""One call of ``lopsided fit``, in plain values that papermill can hand to a notebook."""
+
+import json
+import unicodedata
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+import lopsided as lp
+from lopsided._front import columns
+from lopsided._front.files import read_numbered
+from lopsided.errors import InputError
+
+
+@dataclass
+class Request:
+    method: str
+    files: dict[str, str]  # "file", and any others by the name of their argument
+    formula: str
+    options: dict[str, Any]
+    reading: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls, method: str, file: Path, formula: str, typed: dict[str, Any], reading: dict[str, Any]
+    ) -> Self:
+        """From what was typed, where paths are among the options and None is a word."""
+        paths = {"file": file} | {k: v for k, v in typed.items() if isinstance(v, Path)}
+        if method == "supplementary" and "background" not in paths:
+            raise InputError("`supplementary` needs a second file: --background FILE.")
+        options: dict[str, Any] = {}
+        for key, value in typed.items():
+            if isinstance(value, tuple) and isinstance(value[0], dict):
+                options[key] = {name: x for pairs in value for name, x in pairs.items()}
+            elif isinstance(value, tuple):
+                options[key] = value[0] if len(value) == 1 else list(value)
+            elif key not in paths:
+                options[key] = None if key == "bias" and value.casefold() == "none" else value
+        files = {key: str(path.resolve()) for key, path in paths.items()}
+        return cls(method, files, unicodedata.normalize("NFC", formula), options, reading)
+
+    def encoded(self) -> str:
+        """papermill writes parameters into a cell as code, so users' text goes in as digits."""
+        return json.dumps(asdict(self)).encode().hex()
+
+    @classmethod
+    def decoded(cls, digits: str) -> Self:
+        return cls(**json.loads(bytes.fromhex(digits)))
+
+    @cached_property
+    def frames(self) -> dict[str, pd.DataFrame]:
+        return {key: read_numbered(path, **self.reading) for key, path in self.files.items()}
+
+    def fit(self, **changes: Any) -> "lp.Fit":
+        estimator = getattr(lp, self.method)
+        return estimator(self.formula, self.frames["file"], **self.arguments(**changes))
+
+    def arguments(self, **changes: Any) -> dict[str, Any]:
+        others = {key: frame for key, frame in self.frames.items() if key != "file"}
+        options = others | self.options | changes
+        retention, strata = options.get("retention"), options.get("strata")
+        if isinstance(retention, dict) and isinstance(strata, str):
+            # Typed labels are text, and the file's may be numbers.
+            levels = columns.column(self.frames["file"], strata).dropna().unique()
+            as_typed = {columns.word(level): level for level in levels}
+            options["retention"] = {
+                as_typed.get(columns.word(k), k): p for k, p in retention.items()
+            }
+        return options
