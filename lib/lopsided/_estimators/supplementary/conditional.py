@@ -9,7 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from lopsided._estimators.supplementary.marginal import bordered, calibrated, starting_point
+from lopsided._estimators.supplementary.marginal import (
+    bordered,
+    calibrated,
+    first_guesses,
+    starting_point,
+)
 from lopsided._estimators.supplementary.responses import Binary
 from lopsided._estimators.supplementary.samples import Samples, beside
 from lopsided._estimators.supplementary.solution import (
@@ -232,11 +237,11 @@ def cosslett_lancaster_imbens(
 ) -> Solution:
     """(55), for an unknown prevalence: also Lancaster and Imbens' GMM (3.9)."""
     pooled, background = pool(samples, model), samples.background
-    beta = starting_point(samples, model, np.array([0.5])) if start is None else start
-    log_q = np.log(background.mean(model.link.cdf(background.x @ beta)))
-    found = maximise_over_prevalence(
-        joint_objective(pooled), np.append(beta, log_q), lambda point: np.exp(point[-1:])
+    starts = (
+        np.append(beta, np.log(background.mean(model.link.cdf(background.x @ beta))))
+        for beta in (first_guesses(samples, model) if start is None else [start])
     )
+    found = maximise_over_prevalence(joint_objective(pooled), starts, lambda at: np.exp(at[-1:]))
     beta, q = found.point[:-1], np.exp(found.point[-1:])
 
     def equations() -> Equations:

@@ -4,6 +4,7 @@ All take weights, (60) to (63). All but Steinberg and Cardell's take any respons
 (69).
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,6 +13,7 @@ import numpy as np
 from lopsided._estimators.supplementary.responses import Binary, Response
 from lopsided._estimators.supplementary.samples import Samples, beside, stack
 from lopsided._estimators.supplementary.solution import (
+    FIRST_GUESSES,
     STEP,
     Equations,
     Solution,
@@ -84,6 +86,11 @@ def starting_point(samples: Samples, model: Response, prevalence: Array) -> Arra
         slopes = gap * q / model.link.probability(model.link.quantile(q)).slope
         slopes /= max(1.0, np.linalg.norm(slopes) / 2)
     return model.calibrate(background, slopes, prevalence)
+
+
+def first_guesses(samples: Samples, model: Response) -> Iterator[Array]:
+    for guess in FIRST_GUESSES:
+        yield starting_point(samples, model, guess * samples.counts / samples.counts.sum())
 
 
 def calibrated_objective(samples: Samples, model: Response, prevalence: Array) -> Objective:
@@ -240,15 +247,14 @@ def pseudo_equations(samples: Samples, model: Response, theta: Array) -> Equatio
 
 
 def pseudo_mle(samples: Samples, model: Response, start: Array | None = None) -> Solution:
-    """(49), for an unknown prevalence. The search starts from a prevalence of one half."""
+    """(49), for an unknown prevalence."""
     background = samples.background
 
     def shares(theta: Array) -> Array:
         return background.mean(model.probabilities(model.index(background.x, theta)))
 
-    if start is None:
-        start = starting_point(samples, model, samples.counts / samples.counts.sum() / 2)
-    found = maximise_over_prevalence(pseudo_objective(samples, model), start, shares)
+    starts = first_guesses(samples, model) if start is None else [start]
+    found = maximise_over_prevalence(pseudo_objective(samples, model), starts, shares)
     theta = found.point
     return Solution(
         theta,

@@ -1,6 +1,6 @@
 """What an estimator returns, and the two steps that several share: GMM, and the search for q."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +12,8 @@ from lopsided._numerics.newton import Maximum, Objective, maximise
 from lopsided._numerics.sandwich import invert, meat
 from lopsided.errors import FitError
 
-AT_ZERO = "prevalence at zero"
+# Where the search for an unknown prevalence starts, and where it starts again after a failure.
+FIRST_GUESSES = (0.5, 0.9)
 # These objectives are not concave, and a long step can leap the maximum onto a plateau.
 STEP = 2.0
 
@@ -100,26 +101,37 @@ def gmm_objective(
 
 
 def maximise_over_prevalence(
-    objective: Objective, start: Array, prevalence: Callable[[Array], Array]
+    objective: Objective, starts: Iterable[Array], prevalence: Callable[[Array], Array]
 ) -> Maximum:
-    """Maximise where q is unknown, and tell a drift to q = 0 from other failures."""
-    last = [start]
+    """Maximise where q is unknown, and tell a drift to q = 0 from other failures.
+
+    The next start is tried only after a failure, and its maximum must beat all that was seen.
+    """
+    highest, highest_at = -np.inf, np.empty(0)
 
     def watched(point: Array) -> tuple[float, Array, Array]:
-        last[0] = point
-        return objective(point)
+        nonlocal highest, highest_at
+        result = objective(point)
+        if highest < result[0] < np.inf:
+            highest, highest_at = result[0], point
+        return result
 
-    at_zero = FitError(
-        "The likelihood is highest as the prevalence goes to 0, where the intercept runs to minus "
-        "infinity.",
-        AT_ZERO,
+    failure = FitError(
+        "The objective keeps rising as the estimates run off.", "no finite maximiser"
     )
-    try:
-        found = maximise(watched, start, max_step=STEP, tolerance=1e-7)
-    except FitError:
-        if prevalence(last[0]).min() < 1e-4:
-            raise at_zero from None
-        raise
-    if prevalence(found.point).min() < 1e-8:  # a maximum made of rounding error
-        raise at_zero
-    return found
+    for start in starts:
+        try:
+            found = maximise(watched, start, max_step=STEP, tolerance=1e-7)
+        except FitError as error:
+            failure = error
+            continue
+        # Below this prevalence, a maximum is made of rounding error.
+        if prevalence(found.point).min() > 1e-8 and found.value > highest - 1e-6:
+            return found
+    if highest_at.size and prevalence(highest_at).min() < 1e-4:
+        raise FitError(
+            "The likelihood is highest as the prevalence goes to 0, where the intercept runs to "
+            "minus infinity.",
+            "prevalence at zero",
+        )
+    raise failure

@@ -112,7 +112,8 @@ def supplementary(
     except FitError as error:
         raise cautions.explained(error, data, method) from None
 
-    size, notes = len(solution.theta), [*data.notes, *cautions.notes(method, solution, response)]
+    size = len(solution.theta)
+    notes = [*data.notes, *cautions.notes(method, samples, covariance[:size, :size])]
     share_covariance = np.zeros((len(levels), len(levels)))
     if known is None:
         share_covariance = covariance[size:, size:] * np.outer(whole, whole)

@@ -2,15 +2,44 @@
 
 import numpy as np
 
-from lopsided._estimators.supplementary import Response, Solution
+from lopsided._estimators.supplementary import Samples
 from lopsided._front.supplementary.pairing import Pair
+from lopsided._numerics import Array
 from lopsided.errors import FitError
 
 _FEW_CLUSTERS = 30
+_FEW_ROWS = 50
+# The typical standard error of a standardised coefficient above which a method's intervals covered
+# under 93% in simulation. The calibrated estimator's held up at every size of error.
+_TOO_NOISY = {
+    "lancaster_imbens": 0.05,
+    **dict.fromkeys(["unconstrained", "steinberg_cardell", "simplified_cosslett"], 0.3),
+    "conditional_ml": 0.3,
+}
 
 
-def notes(method: str, solution: Solution, response: Response) -> list[str]:
-    return []
+def notes(method: str, samples: Samples, covariance: Array) -> list[str]:
+    """`covariance` is that of the coefficients on orthonormal regressors."""
+    found, short = [], "the 95% intervals may cover less than they claim."
+    for name, sample in (("cases", samples.cases), ("background rows", samples.background)):
+        groups = np.zeros(len(sample), int) if sample.outcome is None else sample.outcome - 1
+        effective = np.bincount(groups, sample.weights) ** 2 / np.bincount(
+            groups, sample.weights**2
+        )
+        if (fewest := round(effective.min())) <= _FEW_ROWS:
+            kind = " of one kind" if len(effective) > 1 else ""
+            weighted = "" if sample.raw_weights is None else " in effect, given the weights"
+            found.append(f"With only {fewest} {name}{kind}{weighted}, {short}")
+        if sample.units is not None:
+            clusters = np.count_nonzero(np.bincount(sample.units))
+            if clusters < min(_FEW_CLUSTERS, len(sample)):
+                found.append(f"With only {clusters} clusters among the {name}, {short}")
+    if np.sqrt(covariance.diagonal().mean()) > _TOO_NOISY.get(method, np.inf):
+        found.append(
+            f'For method="{method}" in samples this small, {short} Those of method="calibrated" '
+            "hold up better."
+        )
+    return found
 
 
 def explained(error: FitError, data: Pair, method: str) -> FitError:

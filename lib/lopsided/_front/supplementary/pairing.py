@@ -119,14 +119,10 @@ def _find(frame: pd.DataFrame, name: Any) -> pd.Series | None:
     """The column of that name, whatever its letter case."""
     if name in frame.columns:
         return columns.column(frame, name)
-    alike = [other for other in frame.columns if _folded(other) == _folded(name)]
+    alike = [other for other in frame.columns if columns.folded(other) == columns.folded(name)]
     if len(alike) > 1:
         raise InputError(f"`{name}` could be any of {listing(alike)}. Rename all but one.")
     return columns.column(frame, alike[0]).rename(name) if alike else None
-
-
-def _folded(text: object) -> str:
-    return str(text).strip().casefold()
 
 
 def _matched(frame: pd.DataFrame, names: list[str], sample: str) -> pd.DataFrame:
@@ -171,21 +167,13 @@ def _joined(cases: pd.Series, background: pd.Series) -> pd.Series:
         if cases.dtype != background.dtype:
             parts = [part.astype(float) for part in parts]
         return pd.concat(parts, ignore_index=True)
-    kinds = [pd.api.types.infer_dtype(part.dropna().unique().tolist()) for part in parts]
     for numbers, text in ((0, 1), (1, 0)):
-        if _numeric(parts[numbers]) and kinds[numbers] != "empty" and kinds[text] == "string":
-            words = parts[text].dropna()
-            columns.refuse_stray_words(
-                words.set_axis(words.index.astype(str) + f" of the {SAMPLES[text]}")
-            )
-            raise InputError(
-                f"`{cases.name}` holds numbers in the {SAMPLES[numbers]}, but text such as "
-                f"'{words.iloc[0]}' in the {SAMPLES[text]}. Code it the same way in both."
-            )
+        if _numeric(parts[numbers]) and parts[numbers].notna().any():
+            _refuse_words(parts[text].dropna(), SAMPLES[text], SAMPLES[numbers])
     own = set(cases.dropna().unique())
-    spelling = {_folded(level): level for level in own}
+    spelling = {columns.folded(level): level for level in own}
     respelt = {
-        level: level if level in own else spelling.get(_folded(level), level)
+        level: level if level in own else spelling.get(columns.folded(level), level)
         for level in background.dropna().unique()
     }
     joined = pd.concat([cases.astype(object), background.astype(object).map(respelt)])
@@ -196,6 +184,17 @@ def _joined(cases: pd.Series, background: pd.Series) -> pd.Series:
     levels = [respelt.get(level, level) for level in declared[0].cat.categories]
     levels += sorted(set(joined.dropna().unique()) - set(levels), key=str)
     return joined.astype(pd.CategoricalDtype(list(dict.fromkeys(levels))))
+
+
+def _refuse_words(values: pd.Series, sample: str, other: str) -> None:
+    """For a column that the other sample holds as numbers."""
+    words = values[[isinstance(value, str) for value in values]].astype(str)
+    if len(words):
+        first = int(pd.to_numeric(words, errors="coerce").isna().to_numpy().argmax())
+        raise InputError(
+            f"`{values.name}` holds numbers in the {other}, but the text '{words.iloc[first]}' in "
+            f"row {words.index[first]} of the {sample}. Code it the same way in both."
+        )
 
 
 def _is_factor(values: pd.Series, right: str) -> bool:
@@ -209,7 +208,7 @@ def _keep_shared_levels(factors: pd.DataFrame, n1: int, kept: Array) -> list[str
     for name, values in factors.items():
         if values.dtype == object:
             rows = values[kept]
-            if rows.nunique() > formula.MAX_COLUMNS or _mostly_figures(rows):
+            if rows.nunique() > formula.MAX_COLUMNS or _false_factor(rows):
                 continue  # an ID or a mistyped number, which the formula will refuse by name
         seen = [set(part.unique()) for part in (values[:n1][kept[:n1]], values[n1:][kept[n1:]])]
         only = [sorted(seen[0] - seen[1], key=str), sorted(seen[1] - seen[0], key=str)]
@@ -232,9 +231,9 @@ def _keep_shared_levels(factors: pd.DataFrame, n1: int, kept: Array) -> list[str
     return notes
 
 
-def _mostly_figures(values: pd.Series) -> bool:
+def _false_factor(values: pd.Series) -> bool:
     try:
-        columns.refuse_stray_words(values)
+        columns.refuse_false_factor(values)
     except InputError:
         return True
     return False

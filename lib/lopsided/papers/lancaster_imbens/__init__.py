@@ -1,0 +1,1 @@
+"""Lancaster and Imbens (1996): case-control studies with contaminated controls."""
