@@ -1,7 +1,6 @@
-"""The hot loop: every neighbourhood's multiplier when the moment is a scalar.
+"""The hot loop: SEL and its derivatives when the moment is a scalar.
 
-This is `multipliers.solve_vector` for one moment, many times faster. Importing it loads
-numba, so it is imported only when a fit needs it.
+Importing this loads numba, so it is imported only when a fit needs it.
 """
 
 import math
@@ -38,63 +37,97 @@ def _log(x: float) -> float:
 
 
 @njit(**_OPTIONS)
-def solve_scalar(
-    weights: Array,
-    spans: Array,
-    moments: Array,
-    base: Array,
-    multipliers: Array,
-    low: float,
-    high: float,
-    values: Array,
-    slopes: Array,
-    curvatures: Array,
-) -> None:
-    """Maximise sum_j w_ij log*(base_j + lambda_i rho_j) for each row i of `weights`: (B.5).
-
-    Row i is zero outside the columns `spans[i]`. `multipliers` holds the warm start and receives
-    the solution, and `values` receives the maxima. `slopes` and `curvatures` receive w_ij
-    times the first derivative of log* and minus the second.
-    """
-    for i in range(len(multipliers)):
-        first, last = spans[i, 0], spans[i, 1]
-        lam = multipliers[i]
-        below, above = -np.inf, np.inf
-        for attempt in range(_STEPS):
-            gradient = curvature = 0.0
-            for j in range(first, last):
-                v = base[j] + lam * moments[j]
-                knot = min(max(v, low), high)
-                inverse = 1 / knot
-                u = (v - knot) * inverse
-                term = weights[i, j] * moments[j] * inverse
-                gradient += term * (1 - u * (1 - u * (1 - u)))
-                curvature += term * moments[j] * inverse * (1 - u * (2 - 3 * u))
-            if not curvature > 0:
-                break
-            if gradient > 0:
-                below = lam
-            else:
-                above = lam
-            step = gradient / curvature
-            if attempt == 0 and lam != 0 and step * gradient > 1:
-                lam = 0.0  # the warm start is far out on log*'s wall, and zero is nearer
-                below, above = -np.inf, np.inf
-                continue
-            lam += step
-            if step * gradient < _DECREMENT:
-                break
-            if not below < lam < above:
-                lam = (below + above) / 2
-        multipliers[i] = lam
-
-        value = 0.0
-        for j in range(first, last):
+def _multiplier(
+    weights: Array, moments: Array, base: Array, lam: float, low: float, high: float
+) -> float:
+    """The maximiser of sum_j w_j log*(base_j + lambda rho_j), by Newton within a bracket: (B.5)."""
+    below, above = -np.inf, np.inf
+    for attempt in range(_STEPS):
+        gradient = curvature = 0.0
+        for j in range(len(weights)):
             v = base[j] + lam * moments[j]
             knot = min(max(v, low), high)
             inverse = 1 / knot
             u = (v - knot) * inverse
-            value += weights[i, j] * (_log(knot) + u * (1 - u * (1 / 2 - u * (1 / 3 - u / 4))))
-            slopes[i, j] = weights[i, j] * inverse * (1 - u * (1 - u * (1 - u)))
-            curvatures[i, j] = weights[i, j] * inverse * inverse * (1 - u * (2 - 3 * u))
-        values[i] = value
+            term = weights[j] * moments[j] * inverse
+            gradient += term * (1 - u * (1 - u * (1 - u)))
+            curvature += term * moments[j] * inverse * (1 - u * (2 - 3 * u))
+        if not curvature > 0:
+            break
+        step = gradient / curvature
+        if attempt == 0 and lam != 0 and step * gradient > 1:
+            lam = 0.0  # the warm start is far out on log*'s wall, and zero is nearer
+            continue
+        if gradient > 0:
+            below = lam
+        else:
+            above = lam
+        lam += step
+        if step * gradient < _DECREMENT:
+            break
+        if not below < lam < above:
+            lam = (below + above) / 2
+    return lam
+
+
+@njit(**_OPTIONS)
+def add_scalar(
+    weights: Array,
+    spans: Array,
+    offset: int,
+    mass: Array,
+    multipliers: Array,
+    moments: Array,
+    jacobian: Array,
+    base: Array,
+    low: float,
+    high: float,
+    by_row: Array,
+    totals: Array,
+    hessian: Array,
+) -> float:
+    """`SmoothedLikelihood._add_vector` for one moment, one neighbourhood at a time.
+
+    Row i of `weights` is zero outside the columns `spans[i]`, and its first column is row `offset`
+    of the data. `jacobian` has a row for each parameter.
+    """
+    value = 0.0
+    slopes, curvatures = np.empty(weights.shape[1]), np.empty(weights.shape[1])
+    cross = np.empty(len(jacobian))
+    for i in range(len(multipliers)):
+        w = weights[i, spans[i, 0] : spans[i, 1]]
+        first, last = offset + spans[i, 0], offset + spans[i, 1]
+        rho, shifted = moments[first:last], base[first:last]
+        lam = multipliers[i] = _multiplier(w, rho, shifted, multipliers[i], low, high)
+
+        maximum = total = information = 0.0
+        for j in range(len(w)):
+            v = shifted[j] + lam * rho[j]
+            knot = min(max(v, low), high)
+            inverse = 1 / knot
+            u = (v - knot) * inverse
+            maximum += w[j] * (_log(knot) + u * (1 - u * (1 / 2 - u * (1 / 3 - u / 4))))
+            slopes[j] = w[j] * inverse * (1 - u * (1 - u * (1 - u)))
+            curvatures[j] = w[j] * inverse * inverse * (1 - u * (2 - 3 * u))
+        tilt, loadings, second = by_row[0, first:last], by_row[1, first:last], by_row[2, first:last]
+        share = mass[i]
+        for j in range(len(w)):
+            slope, curvature = slopes[j], curvatures[j]
+            total += slope
+            information += curvature * rho[j] * rho[j]
+            tilt[j] += share * slope
+            loadings[j] += share * lam * slope
+            second[j] += share * lam * lam * curvature
+        value -= share * maximum
+        totals[i] = total
+
+        if information > 0:
+            for k in range(len(cross)):
+                derivative, product = jacobian[k, first:last], 0.0
+                for j in range(len(w)):
+                    product += (slopes[j] - curvatures[j] * lam * rho[j]) * derivative[j]
+                cross[k] = product
+            for k in range(len(cross)):
+                for m in range(len(cross)):
+                    hessian[k, m] -= share * cross[k] * cross[m] / information
+    return value

@@ -11,7 +11,6 @@ from lopsided._estimators.variable_probability.moments import differentiate
 from lopsided._estimators.variable_probability.objective import Evaluation
 from lopsided._estimators.variable_probability.sel import SelFit
 from lopsided._numerics import Array
-from lopsided._numerics.newton import maximise
 from lopsided.errors import FitError
 
 _FARTHEST = 1e3  # standard errors from the estimate; a limit beyond them counts as infinite
@@ -20,18 +19,8 @@ _FARTHEST = 1e3  # standard errors from the estimate; a limit beyond them counts
 def _climb(
     fit: SelFit, start: Array, free: Array, shift: Array | float = 0.0
 ) -> tuple[Array, Evaluation]:
-    """Maximise SEL from `start` along the columns of `free`.
-
-    Returns the maximiser and the last evaluation, which is within 0.001 standard errors of it.
-    """
-    last: list[Evaluation] = []
-
-    def objective(along: Array) -> tuple[float, Array, Array]:
-        last[:] = [at := fit.likelihood.evaluate(start + free @ along, shift)]
-        return at.value, at.gradient @ free, free.T @ at.hessian @ free
-
-    top = maximise(objective, np.zeros(free.shape[1]), tolerance=1e-4, max_step=1.0, bound=1e4)
-    return start + free @ top.point, last[0]
+    """Only the maximum's value is wanted, and its error is the square of the tolerance."""
+    return fit.likelihood.climb(start, free, shift, tolerance=1e-4)
 
 
 def _nearest(fit: SelFit, point: Array, rows: Array, gap: Array) -> Array:

@@ -40,7 +40,8 @@ class Linear:
         return 0.0
 
     def rebased(self, origin: Array, transform: Array) -> "Linear":
-        return Linear(self.outcome - self.regressors @ origin, self.regressors @ transform)
+        by_column = (transform.T @ self.regressors.T).T  # as the compiled loop reads them
+        return Linear(self.outcome - self.regressors @ origin, by_column)
 
 
 @dataclass(frozen=True)

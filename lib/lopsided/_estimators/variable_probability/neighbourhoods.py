@@ -112,8 +112,7 @@ class Neighbourhoods:
             weights = self.table[cells, left:right]
             if len(self.counts) < len(self.order):
                 weights = np.repeat(weights, self.counts[left:right], axis=1)
-            within = (spans[cells] - rows.start).astype(np.uint64)
-            yield Block(cells, rows, np.ascontiguousarray(weights), within)
+            yield Block(cells, rows, np.ascontiguousarray(weights), spans[cells] - rows.start)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from lopsided._estimators.variable_probability.multipliers import (
 )
 from lopsided._estimators.variable_probability.neighbourhoods import Block, Neighbourhoods
 from lopsided._numerics import Array
+from lopsided._numerics.newton import maximise
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,19 @@ class Evaluation:
     hessian: Array
     tilt: Array  # for each row j, sum_i T_i w_ij / (1 + lambda_i' rho_j)
     totals: Array  # for each neighbourhood i, the sum over j of those fractions
+
+
+@dataclass
+class _Sums:
+    """What the neighbourhoods add up to.
+
+    With a the derivative of log* and c minus its second, `by_row` stacks each row's sums over i of
+    T_i w_ij times a, a lambda_i, and c lambda_i lambda_i'.
+    """
+
+    by_row: Array
+    totals: Array
+    hessian: Array  # the part that comes from the multipliers' moving with theta
 
 
 class SmoothedLikelihood:
@@ -41,6 +55,22 @@ class SmoothedLikelihood:
         result = self.evaluate(theta)
         return result.value, result.gradient, result.hessian
 
+    def climb(
+        self, start: Array, free: Array, shift: Array | float = 0.0, tolerance: float = 1e-7
+    ) -> tuple[Array, Evaluation]:
+        """Maximise from `start` along the columns of `free`, in steps of length one at most.
+
+        Returns the maximiser and the last evaluation, which is within `tolerance` of it.
+        """
+        last: list[Evaluation] = []
+
+        def along(move: Array) -> tuple[float, Array, Array]:
+            last[:] = [at := self.evaluate(start + free @ move, shift)]
+            return at.value, at.gradient @ free, free.T @ at.hessian @ free
+
+        top = maximise(along, np.zeros(free.shape[1]), tolerance=tolerance, max_step=1, bound=1e4)
+        return start + free @ top.point, last[0]
+
     def evaluate(self, theta: Array, shift: Array | float = 0.0) -> Evaluation:
         """`shift` is mu' rho_2, the shares' term inside the logarithm of (3.14)."""
         rho = self.moments.values(theta)
@@ -49,48 +79,62 @@ class SmoothedLikelihood:
             return Evaluation(-np.inf, np.zeros(p), np.zeros((p, p)), np.zeros(0), np.zeros(0))
         if not self.multipliers.size:
             self.multipliers = np.zeros((len(self.hoods.counts), q))
-        base = np.ones(rows) + shift
-        jacobian = self.moments.jacobian(theta)
-        flat = jacobian.reshape(rows, q * p)
-        products = np.hstack([outer_rows(rho, rho), outer_rows(rho, flat)])
-        flat = np.column_stack([np.ones(rows), flat])
+        base, jacobian = np.ones(rows) + shift, self.moments.jacobian(theta)
+        sums = _Sums(
+            np.zeros((1 + q + q * q, rows)), np.empty(len(self.multipliers)), np.zeros((p, p))
+        )
+        add = self._add_scalar if q == 1 else self._add_vector
+        value = sum(add(block, rho, jacobian, base, sums) for block in self.hoods.blocks())
 
-        value, hessian = 0.0, np.zeros((p, p))
-        first, second = np.zeros((rows, 1 + q)), np.zeros((rows, q * q))
-        totals = np.empty(len(self.multipliers))
-        for block in self.hoods.blocks():
-            maxima, slopes, curvatures = self._solve(block, rho[block.rows], base[block.rows])
-            mass, lam = self.hoods.mass[block.cells], self.multipliers[block.cells]
-            value -= mass @ maxima
-            first[block.rows] += slopes.T @ np.column_stack([mass, mass[:, None] * lam])
-            second[block.rows] += curvatures.T @ (mass[:, None] * outer_rows(lam, lam))
+        loadings, stacked = sums.by_row[1 : 1 + q].T, jacobian.reshape(-1, p)
+        curved = np.einsum("klj,jlp->jkp", sums.by_row[1 + q :].reshape(q, q, rows), jacobian)
+        hessian = (
+            sums.hessian + stacked.T @ curved.reshape(-1, p) - self.moments.bend(theta, loadings)
+        )
+        return Evaluation(value, -loadings.ravel() @ stacked, hessian, sums.by_row[0], sums.totals)
 
-            # lambda_i moves with theta. The envelope theorem spares the gradient, not the Hessian.
-            sums = curvatures @ products[block.rows]
-            inverse = invert_each(sums[:, : q * q].reshape(-1, q, q))
-            tilted = slopes @ flat[block.rows]
-            totals[block.cells], cross = tilted[:, 0], tilted[:, 1:].reshape(-1, q, p)
-            cross -= np.einsum("iklp,il->ikp", sums[:, q * q :].reshape(-1, q, q, p), lam)
-            solved = np.einsum("ikl,ilp->ikp", mass[:, None, None] * inverse, cross)
-            hessian -= cross.reshape(-1, p).T @ solved.reshape(-1, p)
+    def _add_vector(
+        self, block: Block, rho: Array, jacobian: Array, base: Array, sums: _Sums
+    ) -> float:
+        """Solve for a block's multipliers, add its part to `sums`, and return its part of SEL."""
+        rho, (_, q, p) = rho[block.rows], jacobian.shape
+        flat = jacobian[block.rows].reshape(len(rho), q * p)
+        mass, lam = self.hoods.mass[block.cells], self.multipliers[block.cells]
+        maxima, slopes, curvatures = solve_vector(
+            block.weights, rho, base[block.rows], lam, self.low, self.high
+        )
+        sums.totals[block.cells] = slopes.sum(axis=1)
+        sums.by_row[: 1 + q, block.rows] += np.vstack([mass, mass * lam.T]) @ slopes
+        sums.by_row[1 + q :, block.rows] += (mass * outer_rows(lam, lam).T) @ curvatures
 
-        loadings, stacked = first[:, 1:], jacobian.reshape(-1, p)
-        curved = np.einsum("jkl,jlp->jkp", second.reshape(rows, q, q), jacobian)
-        hessian += stacked.T @ curved.reshape(-1, p) - self.moments.bend(theta, loadings)
-        gradient = -loadings.ravel() @ stacked
-        return Evaluation(float(value), gradient, hessian, first[:, 0], totals)
+        # lambda_i moves with theta. The envelope theorem spares the gradient, not the Hessian.
+        inverse = invert_each((curvatures @ outer_rows(rho, rho)).reshape(-1, q, q))
+        bent = (curvatures @ outer_rows(rho, flat)).reshape(-1, q, q, p)
+        cross = (slopes @ flat).reshape(-1, q, p) - np.einsum("iklp,il->ikp", bent, lam)
+        solved = mass[:, None, None] * inverse @ cross
+        sums.hessian -= cross.reshape(-1, p).T @ solved.reshape(-1, p)
+        return -float(mass @ maxima)
 
-    def _solve(self, block: Block, rho: Array, base: Array) -> tuple[Array, Array, Array]:
-        lam, limits = self.multipliers[block.cells], (self.low, self.high)
-        if rho.shape[1] > 1:
-            return solve_vector(block.weights, rho, base, lam, *limits)
-        from lopsided._estimators.variable_probability.compiled import solve_scalar
+    def _add_scalar(
+        self, block: Block, rho: Array, jacobian: Array, base: Array, sums: _Sums
+    ) -> float:
+        from lopsided._estimators.variable_probability.compiled import add_scalar
 
-        maxima = np.empty(len(lam))
-        slopes, curvatures = np.zeros((2, *block.weights.shape))
-        outputs = (maxima, slopes, curvatures)
-        solve_scalar(block.weights, block.spans, rho.ravel(), base, lam.ravel(), *limits, *outputs)
-        return outputs
+        return add_scalar(
+            block.weights,
+            block.spans,
+            block.rows.start,
+            self.hoods.mass[block.cells],
+            self.multipliers[block.cells].ravel(),
+            rho.ravel(),
+            np.ascontiguousarray(jacobian[:, 0].T),
+            base,
+            self.low,
+            self.high,
+            sums.by_row,
+            sums.totals[block.cells],
+            sums.hessian,
+        )
 
     def outside_hull(self, theta: Array) -> int:
         """How many rows have a neighbourhood whose moments do not surround zero.

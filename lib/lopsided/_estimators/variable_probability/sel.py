@@ -14,7 +14,6 @@ from lopsided._estimators.variable_probability.neighbourhoods import Neighbourho
 from lopsided._estimators.variable_probability.objective import Evaluation, SmoothedLikelihood
 from lopsided._numerics import Array
 from lopsided._numerics.basis import standardise
-from lopsided._numerics.newton import maximise
 from lopsided._numerics.sandwich import invert, meat
 from lopsided.errors import FitError
 
@@ -55,7 +54,6 @@ class SelFit:
     maximum: Evaluation
     retention: Array  # in the neighbourhoods' order
     outside_hull: int
-    iterations: int
 
     @property
     def hoods(self) -> Neighbourhoods:
@@ -154,13 +152,10 @@ def _fit(
     transform: Array,
     start: Array | None = None,
 ) -> SelFit:
-    pilot, information = _pilot(moments, hoods, len(origin))
-    start = pilot if start is None else start
+    start, information = _pilot(moments, hoods, len(origin), start)
     scale = UNIT * _inverse_root(information)
     likelihood = SmoothedLikelihood(moments.rebased(start, scale), hoods)
-    top = maximise(likelihood, np.zeros(len(start)), tolerance=1e-4, max_step=1.0, bound=1e3)
-    maximum = likelihood.evaluate(top.point)
-    point = top.point - np.linalg.solve(maximum.hessian, maximum.gradient)
+    point, maximum = likelihood.climb(np.zeros(len(start)), np.eye(len(start)))
     return SelFit(
         likelihood,
         origin + transform @ start,
@@ -169,11 +164,12 @@ def _fit(
         maximum,
         retention,
         likelihood.outside_hull(point),
-        top.iterations + 1,
     )
 
 
-def _pilot(moments: Moments, hoods: Neighbourhoods, size: int) -> tuple[Array, Array]:
+def _pilot(
+    moments: Moments, hoods: Neighbourhoods, size: int, start: Array | None
+) -> tuple[Array, Array]:
     """A consistent start and its information: least squares on the local means, reweighted.
 
     SEL levels off far from its maximum, so it needs a start that an outlier cannot drag away.
@@ -182,8 +178,9 @@ def _pilot(moments: Moments, hoods: Neighbourhoods, size: int) -> tuple[Array, A
     rho = moments.values(theta)
     typical = np.sqrt((rho**2).mean(axis=0))
     spread = np.ones((len(hoods.mass), 1)) * np.where(typical > 0, typical, 1)
-    for _ in range(3):
-        theta = _local_least_squares(moments, hoods, theta, np.sqrt(hoods.mass)[:, None] / spread)
+    for _ in range(3 if start is None else 1):
+        weights = np.sqrt(hoods.mass)[:, None] / spread
+        theta = _local_least_squares(moments, hoods, theta, weights) if start is None else start
         squares = moments.values(theta) ** 2
         if (np.sqrt(squares.mean(axis=0)) <= 1e-13 * typical).any():
             raise FitError(

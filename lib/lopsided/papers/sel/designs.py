@@ -11,7 +11,7 @@ from scipy.integrate import quad
 from scipy.special import ndtr
 
 from lopsided._estimators.variable_probability import inference
-from lopsided._estimators.variable_probability.ipw import fit_weighted, weighted_shares
+from lopsided._estimators.variable_probability.ipw import WeightedFit, fit_weighted, weighted_shares
 from lopsided._estimators.variable_probability.neighbourhoods import (
     Smoothing,
     build,
@@ -77,8 +77,11 @@ class Sample:
 
     def papers_fit(self, bandwidth: float) -> SelFit:
         """On raw x SEL can have several maxima, and the authors climb from the GMM estimate."""
-        start = fit_weighted(self.y, self.X, self.retention, leverage=False).coefficients
-        return self.fit(papers_smoothing(bandwidth), start)
+        return self.fit(papers_smoothing(bandwidth), self.gmm_fit.coefficients)
+
+    @cached_property
+    def gmm_fit(self) -> WeightedFit:
+        return fit_weighted(self.y, self.X, self.retention, leverage=False)
 
     @cached_property
     def default_fit(self) -> SelFit:
@@ -117,23 +120,22 @@ def papers_smoothing(bandwidth: float) -> Smoothing:
     return Smoothing(bandwidth, ranks=False, neighbours=0, smallest_weight=0.001)
 
 
-def _weighted(sample: Sample, retention: Array, leverage: bool = False) -> dict[str, Any]:
-    fit = fit_weighted(sample.y, sample.X, retention, leverage=leverage)
+def _with_errors(fit: WeightedFit) -> dict[str, Any]:
     errors = np.sqrt(fit.covariance.diagonal())
     return {f"b{k}": (fit.coefficients[k], errors[k]) for k in range(2)}
 
 
 def ls(sample: Sample) -> dict[str, Any]:
-    return _weighted(sample, np.ones(len(sample.y)))
+    return _with_errors(fit_weighted(sample.y, sample.X, np.ones(len(sample.y)), leverage=False))
 
 
 def gmm(sample: Sample) -> dict[str, Any]:
     shares, covariance = weighted_shares(sample.stratum, sample.retention)
-    return _weighted(sample, sample.retention) | {"q1": (shares[0], np.sqrt(covariance[0, 0]))}
+    return _with_errors(sample.gmm_fit) | {"q1": (shares[0], np.sqrt(covariance[0, 0]))}
 
 
 def gmm_hc3(sample: Sample) -> dict[str, Any]:
-    return _weighted(sample, sample.retention, leverage=True)
+    return _with_errors(fit_weighted(sample.y, sample.X, sample.retention))
 
 
 def _papers_sel(sample: Sample, bandwidth: float) -> dict[str, Any]:

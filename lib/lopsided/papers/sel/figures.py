@@ -9,7 +9,6 @@ from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
 
 from lopsided._estimators.variable_probability import inference
-from lopsided._estimators.variable_probability.ipw import fit_weighted
 from lopsided._estimators.variable_probability.neighbourhoods import Smoothing, build
 from lopsided._numerics import Array
 from lopsided.errors import FitError
@@ -75,7 +74,7 @@ def by_sample_size(table: pd.DataFrame, ylabel: str, line: float | None = None) 
         axes.set(xscale="log", title=str(variance), xlabel="n, before retention")
         axes.set_xticks(sizes, map(str, sizes))
         axes.minorticks_off()
-    panels[0].set(ylabel=ylabel, ylim=(0, None if line is None else 102))
+    panels[0].set(ylabel=ylabel, ylim=(0, None) if line is None else None)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
     return figure
 
@@ -97,7 +96,7 @@ def likelihood(
     left.legend(loc="upper left", fontsize=9)
 
     slopes = np.linspace(0, 2, 41)
-    white = fit_weighted(sample.y, sample.X, sample.retention, leverage=False)
+    white = sample.gmm_fit
     wald = (slopes - white.coefficients[1]) ** 2 / white.covariance[1, 1]
     right.plot(slopes, _profile(sample, smoothing, slopes), label="SEL's likelihood ratio")
     right.plot(slopes, wald, "--", label="GMM's Wald statistic")

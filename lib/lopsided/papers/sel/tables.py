@@ -150,7 +150,7 @@ def slope_rmse(summary: pd.DataFrame, printed: pd.DataFrame) -> pd.DataFrame:
             "lp.sel": pick(summary, "sel", "b1", "rmse"),
         }
     )
-    return table.assign(**{"change, %": 100 * (table["lp.sel"] / table["best printed SEL"] - 1)})
+    return table.assign(ratio=table["lp.sel"] / table["best printed SEL"])
 
 
 def coverage(summary: pd.DataFrame) -> pd.DataFrame:
@@ -177,7 +177,7 @@ def share_errors(summary: pd.DataFrame) -> pd.DataFrame:
         for statistic in ("bias", "se")
         for name, source in sources.items()
     }
-    return pd.DataFrame(table).xs("heteroskedastic", level="variance")  # type: ignore[return-value]
+    return pd.DataFrame(table).xs("heteroskedastic", level="variance")
 
 
 def running_times(seed: int) -> pd.DataFrame:

@@ -30,15 +30,15 @@ def generate(retention: dict[str, float], rng: np.random.Generator) -> pd.DataFr
 
 
 def least_squares(sample: pd.DataFrame) -> dict[str, Any]:
-    return ipw(FORMULA, sample).params.to_dict()  # type: ignore[return-value]
+    return ipw(FORMULA, sample).params.to_dict()
 
 
 def weighted(sample: pd.DataFrame) -> dict[str, Any]:
-    return ipw(FORMULA, sample, retention="p").params.to_dict()  # type: ignore[return-value]
+    return ipw(FORMULA, sample, retention="p").params.to_dict()
 
 
 def smoothed(sample: pd.DataFrame) -> dict[str, Any]:
-    return sel(FORMULA, sample, retention="p").params.to_dict()  # type: ignore[return-value]
+    return sel(FORMULA, sample, retention="p").params.to_dict()
 
 
 ESTIMATORS = {"LS": least_squares, "GMM": weighted, "SEL": smoothed}
