@@ -63,7 +63,9 @@ def refuse_false_factor(values: pd.Series) -> None:
     if 2 * counts[figures].sum() <= len(text):
         spellings: dict[str, Any] = {}
         for level in values.value_counts().index:
-            if (usual := spellings.setdefault(folded(level), level)) != level:
+            if (
+                usual := spellings.setdefault(" ".join(folded(level).split()).rstrip(".,;"), level)
+            ) != level:
                 raise InputError(
                     f"`{values.name}` holds {level!r} in row {values.eq(level).idxmax()}, and "
                     f"{usual!r} elsewhere. Spell them alike, {way_out}"
@@ -72,7 +74,8 @@ def refuse_false_factor(values: pd.Series) -> None:
     if figures.all():
         raise InputError(
             f"`{values.name}` holds numbers as text, such as {text.iloc[0]!r} in row "
-            f"{text.index[0]}. Convert it to numbers, {way_out}"
+            f"{text.index[0]}. Look for a word among its values, or convert it to "
+            f"numbers, {way_out}"
         )
     stray = text[text.isin(counts.index[~figures])]
     raise InputError(

@@ -1,5 +1,6 @@
 """The command line. Exit status: 0 done, 1 a check or a fit failed, 2 bad input."""
 
+import io
 import signal
 import sys
 import warnings
@@ -39,4 +40,7 @@ for _command in (studies.reproduce, studies.check, fit.fit, studies.new, studies
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up like Ctrl-C
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a name must not crash a legacy locale
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     commands(prog_name="lopsided")

@@ -110,7 +110,8 @@ class Scorecard:
         if cells.empty:
             raise InputError(f"No printed number matches {chosen.where}.")
         fields = [dict(f.split("=", 1) for f in d.split(";") if "=" in f) for d in cells["design"]]
-        cells = cells.join(pd.DataFrame(fields, index=cells.index).fillna(""), rsuffix="_design")
+        spelled = pd.DataFrame(fields, index=cells.index).fillna("")
+        cells = cells.join(spelled.drop(columns=cells.columns, errors="ignore"))
         if unknown := [name for name in [*rows, *columns] if name not in cells]:
             raise InputError(f"{listing(unknown)} is neither a key column nor a field of a design.")
         if cells.duplicated([*rows, *columns]).any():

@@ -54,6 +54,13 @@ def _decode(content: bytes, encoding: str | None, remarks: list[str]) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"The file is not valid {encoding}: {error.reason}.") from error
+        # Valid sequences of several bytes hardly occur by chance in a code page.
+        lenient = content.decode(errors="replace")
+        if len(re.findall(r"[^\0-\x7f\ufffd]", lenient)) > lenient.count("\ufffd"):
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"The file is UTF-8, but line {line} has a byte that is not."
+            ) from None
     encoding = _code_page(content)
     text = content.decode(encoding, errors="replace")
     example = re.search(r"\w*[^\0-\x7f]\w*", text)

@@ -77,6 +77,8 @@ class _Column:
         return result.astype("int64") if whole else result
 
     def words(self) -> pd.Series:
+        if self.present.empty:
+            return pd.Series(np.nan, self.cells.index, name=self.cells.name)
         text = self.present.map(_as_text)
         folded = text.str.casefold()
         if folded.isin(["true", "false"]).all():

@@ -14,6 +14,7 @@ from typing import Any
 import lopsided
 
 _LIBRARY = Path(lopsided.__file__).parent
+_HOMES = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), str(_LIBRARY))
 _GLOBAL_LOADS = ("LOAD_GLOBAL", "LOAD_NAME")
 
 
@@ -42,8 +43,7 @@ def _digest_of_files(paths: list[Path]) -> str:
 
 
 def _is_installed(filename: str) -> bool:
-    homes = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), str(_LIBRARY))
-    return filename.startswith(homes) or "-packages" in filename
+    return filename.startswith(_HOMES) or "-packages" in filename
 
 
 class _Describer(pickle.Pickler):

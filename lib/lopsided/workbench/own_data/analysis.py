@@ -68,7 +68,7 @@ def collinearity(fit: "lp.Fit") -> pd.DataFrame:
     products = (centred.T @ centred).to_numpy()
     inflation = invert(products).diagonal() * products.diagonal() if products.size else []
     share = (centred**2).max() / (centred**2).sum()
-    return pd.DataFrame({"variance inflation": inflation, "largest row's share": share})
+    return pd.DataFrame({"variance inflation": inflation, "largest row's share, %": 100 * share})
 
 
 def further_tables(request: Request, fit: "lp.Fit") -> Iterator[tuple[str, Callable[[], Any]]]:

@@ -34,6 +34,9 @@ def effects(fits: dict[str, "lp.Fit"]) -> Figure:
                 legend = f"{label}: {column}" if predicted.shape[1] > 1 else label
                 axes.plot(positions, curve, linestyle=line, marker=marker, label=legend)
         axes.set_xlabel(name)
+        low, high = axes.dataLim.intervaly
+        if 0 < 30 * low < high:  # a rare event's risk would lie flat on the axis
+            axes.set_yscale("log")
         if not continuous:
             axes.margins(x=0.25)
             axes.tick_params("x", labelrotation=30 if len(grid) > 3 else 0)

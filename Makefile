@@ -1,0 +1,47 @@
+# make        reproduce every paper into reports/
+# make test   every test, nbval included
+# make r      add R (Debian and Ubuntu), so that the cross-checks run live
+
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
+R_PACKAGES := r-base-core r-base-dev libtirpc-dev r-cran-sandwich r-cran-brglm2 r-cran-zelig \
+	r-cran-survey r-cran-nnet r-cran-mass
+
+.PHONY: reproduce test lint benchmark coverage lab r
+
+reproduce: .venv/installed
+	$(BIN)/lopsided reproduce
+
+test: .venv/installed-test
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: .venv/installed-test
+	$(BIN)/python tests/benchmarks
+
+coverage: .venv/installed
+	$(BIN)/python tests/coverage
+
+lab: .venv/installed
+	$(INSTALL) --editable ".[lab]"
+	$(BIN)/jupyter lab notebooks
+
+r: .venv/installed
+	$(SUDO) apt-get update --quiet
+	$(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get install --yes --quiet --no-install-recommends $(R_PACKAGES)
+	$(INSTALL) --editable ".[r]"
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/installed-test: .venv/installed
+	$(INSTALL) --editable ".[test]"
+	touch $@

@@ -1,0 +1,57 @@
+# The conda route, with R, and the route on Windows: conda env create && conda activate lopsided
+name: lopsided
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - charset-normalizer>=3.3
+  - click>=8.2
+  - cloudpickle>=3.0
+  - filelock>=3.13
+  - formulaic>=1.2.1,<2
+  - ipykernel>=6.29
+  - ipywidgets>=8.1
+  - jinja2>=3.1
+  - joblib>=1.4
+  - markdown-it-py>=3.0
+  - matplotlib>=3.9
+  - mdit-py-plugins>=0.4
+  - nbformat>=5.10
+  - nbval>=0.11
+  - numba>=0.60
+  - numpy>=2.0
+  - pandas>=2.2
+  - papermill>=2.6
+  - platformdirs>=4.0
+  - psutil>=5.9
+  - pyarrow>=16
+  - pygments>=2.17
+  - pyreadstat>=1.2.7
+  - python-calamine>=0.2
+  - scipy>=1.13
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
+  - rpy2>=3.5.17,<3.6
+  - distributed>=2024.8
+  - jupyterlab>=4.2
+  - python-build>=1.2
+  - mypy>=1.11
+  - openpyxl>=3.1
+  - polars>=1.0
+  - pytest>=8.0
+  - pytest-xdist>=3.6
+  - pyyaml>=6.0
+  - ruff>=0.6
+  - selenium>=4.20
+  - statsmodels>=0.14
+  - r-base
+  - r-sandwich
+  - r-brglm2
+  - r-survey
+  - r-nnet
+  - r-mass
+  - pip
+  - pip:
+      - rdata>=0.11
+      - ziamath>=0.12
+      - --editable .

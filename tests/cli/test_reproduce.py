@@ -1,0 +1,122 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+import psutil
+import pytest
+from distributed import LocalCluster
+
+STUDY = """
+from lopsided import workbench as wb
+runs = wb.simulate(lambda n, rng: rng.normal(size=n), {"e": lambda x: {"b": x.mean()}}, {"n=4": 4},
+                   replications=replications, seed=seed)
+wb.show(wb.score("printed.csv", runs.summarise(["sd"]).assign(table=1), paper_replications))
+"""
+SLOW = """
+import os, pathlib, time
+from lopsided import workbench as wb
+def slow(x):
+    pathlib.Path(f"worker-{os.getpid()}").touch()
+    time.sleep(0.5)
+    return {"b": 1.0}
+wb.simulate(lambda n, rng: n, {"e": slow}, {"n": 1}, replications=10_000, seed=seed)
+"""
+
+
+@pytest.fixture
+def project(tmp_path, write_notebook):
+    folder = tmp_path / "my {study}"
+    for name in ("first", "second"):
+        write_notebook(folder / "notebooks" / f"{name}.ipynb", STUDY)
+    printed = "table,design,estimator,parameter,statistic,printed\n1,n=4,e,b,sd,0.50\n"
+    (folder / "notebooks" / "printed.csv").write_text(printed)
+    return folder
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def scorecard(folder):
+    return pd.read_csv(folder / "scorecard.csv", dtype=str).set_index("paper")
+
+
+def test_runs_at_once_and_later_runs_touch_only_their_own_paper(project, command, write_notebook):
+    reports = project / "reports"
+    with ThreadPoolExecutor() as pool:
+        runs = list(pool.map(lambda n: command("reproduce", n, cwd=project), ["second", "first"]))
+    assert [run.returncode for run in runs] == [0, 0], runs
+    assert scorecard(reports)["verdict"].to_dict() == {"first": "agrees", "second": "agrees"}
+    assert set(scorecard(reports)["printed"]) == {"0.50"}
+    assert "no replication" not in (reports / "first.html").read_text()
+    before, saved = contents(reports), scorecard(reports)
+
+    assert command("reproduce", "first", "--quick", cwd=project).returncode == 0
+    assert "no replication" in (reports / "scratch" / "first.html").read_text()
+    assert before.items() <= contents(reports).items()
+
+    before = contents(reports)
+    write_notebook(project / "notebooks" / "second.ipynb", STUDY, "1 / 0")
+    failed = command("reproduce", "second", cwd=project)
+    assert failed.returncode == 1
+    assert "second.ipynb failed in cell 3:\n    1 / 0\nZeroDivisionError" in failed.stderr
+    assert contents(reports) == before
+
+    command("reproduce", "first", "-p", "seed", 2, "--out", "reports", cwd=project)
+    assert list(scorecard(reports)["ours"] == saved["ours"]) == [False, True]
+    assert (reports / "second.html").read_bytes() == before[reports / "second.html"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["-p", "replicatons", "5"], "Did you mean `replications`"),
+        (["-p", "replications", "many"], "must be a value like 10"),
+        (["-p", "seed", "-1"], "at least 0"),
+        (["frist"], "Did you mean `first`"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_runs(project, command, arguments, message):
+    run = command("reproduce", *arguments, cwd=project)
+    assert (run.returncode, message in run.stderr) == (2, True), run.stderr
+    assert not (project / "reports").exists()
+
+
+def test_a_users_readme_is_not_overwritten(project, command):
+    (project / "README.md").write_text("mine")
+    assert command("reproduce", "--out", ".", cwd=project).returncode == 2
+    assert (project / "README.md").read_text() == "mine"
+
+
+def test_the_scorecard_is_the_same_on_one_job_two_jobs_and_dask(project, command):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": project}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        engines = [("--jobs", 1), ("--jobs", 2), ("--scheduler", cluster.scheduler_address)]
+        for out, engine in zip("abc", engines, strict=True):
+            run = command("reproduce", "first", *engine, "--no-cache", "--out", out, cwd=project)
+            assert run.returncode == 0, run.stderr
+    assert len({(project / out / "scorecard.csv").read_bytes() for out in "abc"}) == 1
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
+def test_ctrl_c_leaves_no_process_and_no_report(project, write_notebook):
+    write_notebook(project / "notebooks" / "slow.ipynb", SLOW)
+    process = subprocess.Popen(
+        [sys.executable, "-m", "lopsided", "reproduce", "slow", "--jobs", "2"],
+        cwd=project,
+        # A shell that runs the tests in the background passes on an ignored SIGINT.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    while len(list(project.glob("notebooks/worker-*"))) < 3:  # the kernel and two workers
+        assert process.poll() is None
+        time.sleep(0.1)
+    family = psutil.Process(process.pid).children(recursive=True)
+    process.send_signal(signal.SIGINT)
+    assert process.wait(60) == 130
+    alive = psutil.wait_procs(family, timeout=5)[1]
+    assert [p for p in alive if p.status() != psutil.STATUS_ZOMBIE] == []
+    assert contents(project / "reports") == {}

@@ -1,0 +1,56 @@
+import os
+import subprocess
+import sys
+
+import nbformat
+import pytest
+
+import lopsided as lp
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """No test reads or fills the user's cache."""
+    os.environ["LOPSIDED_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture
+def mid():
+    return lp.datasets.load("mid")
+
+
+@pytest.fixture(scope="session")
+def command():
+    """Run the command line in a process of its own, as a user would."""
+
+    def run(*arguments, cwd, **environment):
+        return subprocess.run(
+            [sys.executable, "-m", "lopsided", *map(str, arguments)],
+            cwd=cwd,
+            env=os.environ | environment,
+            capture_output=True,
+            text=True,
+            timeout=900,
+        )
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def write_notebook():
+    """A small study, from the code of its cells."""
+
+    def write(path, *cells):
+        parameters = nbformat.v4.new_code_cell(
+            "replications = 10\npaper_replications = 100\nseed = 1",
+            metadata={"tags": ["parameters"]},
+        )
+        kernel = {"name": "one-that-is-not-registered", "display_name": "", "language": "python"}
+        notebook = nbformat.v4.new_notebook(
+            cells=[parameters, *map(nbformat.v4.new_code_cell, cells)],
+            metadata={"kernelspec": kernel},
+        )
+        path.parent.mkdir(parents=True, exist_ok=True)
+        nbformat.write(notebook, path)
+
+    return write

@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+from scipy import integrate, optimize, stats
+from scipy.special import expit
+
+from lopsided._estimators.rare_events import probabilities
+from lopsided._estimators.rare_events.coefficients import relogit
+from lopsided._estimators.rare_events.firth import penalised_log_likelihood
+from lopsided._numerics.logit import log_likelihood
+
+
+def draw(rng, n, intercept=-2.0):
+    X = np.column_stack([np.ones(n), rng.standard_normal((n, 2))])
+    return X, rng.binomial(1, expit(X @ [intercept, 1, -0.5])).astype(float)
+
+
+@pytest.mark.parametrize("objective", [log_likelihood, penalised_log_likelihood])
+def test_derivatives_match_numeric_ones(objective):
+    rng = np.random.default_rng(1)
+    data = *draw(rng, 80), rng.uniform(0.5, 2, 80)
+    beta = rng.standard_normal(3)
+    _, gradient, hessian = objective(beta, *data)
+    for part, exact in enumerate([gradient, hessian]):
+        numeric = optimize.approx_fprime(beta, lambda b, part=part: objective(b, *data)[part], 1e-7)
+        np.testing.assert_allclose(exact, numeric, atol=1e-4)
+
+
+def test_firth_adds_a_half_to_each_cell_of_a_separated_table():
+    counts = np.array([20, 5, 0, 14])
+    x, y = np.repeat([0, 0, 1, 1], counts), np.repeat([0.0, 1, 0, 1], counts)
+    fit = relogit(np.column_stack([np.ones(len(x)), x]), y, bias="firth").corrected
+    assert fit.estimate[1] == pytest.approx(np.log(counts + 0.5) @ [1, -1, -1, 1])
+
+
+def test_weighted_bias_correction_is_equation_11_written_with_dense_matrices():
+    X, y = draw(np.random.default_rng(2), 300, intercept=-1)
+    tau, n, k = 0.02, *X.shape
+    fit = relogit(X, y, tau, "weighting", robust=True)
+    w1, w0 = tau / y.mean(), (1 - tau) / (1 - y.mean())
+    w, p = np.where(y == 1, w1, w0), expit(X @ fit.uncorrected.estimate)
+    W = np.diag(p * (1 - p) * w)
+    inverse = np.linalg.inv(X.T @ W @ X)
+    xi = 0.5 * np.diag(X @ inverse @ X.T) * ((1 + w1) * p - w1)
+    expected = fit.uncorrected.estimate - inverse @ X.T @ W @ xi
+    np.testing.assert_allclose(fit.corrected.estimate, expected, rtol=1e-9)
+    white = inverse @ X.T @ np.diag((w * (y - p)) ** 2) @ X @ inverse
+    np.testing.assert_allclose(fit.corrected.covariance, white * n / (n - 1) * (n / (n + k)) ** 2)
+
+
+@pytest.mark.parametrize("surveyed", [False, True])
+def test_the_correction_removes_most_of_the_bias(surveyed):
+    rng = np.random.default_rng(3)
+    errors = []
+    for _ in range(2000):
+        X, y = draw(rng, 200)
+        weights = rng.choice([1.0, 5.0], 200) if surveyed else None
+        fit = relogit(X, y, survey_weights=weights)
+        errors.append([fit.uncorrected.estimate[0] + 2, fit.corrected.estimate[0] + 2])
+    before, after = np.mean(errors, axis=0)
+    assert before < -0.05
+    assert abs(after) < abs(before) / 3
+
+
+def test_tall_data_start_from_a_pilot_and_still_solve_the_score():
+    X, y = draw(np.random.default_rng(4), 120_000, intercept=-5)
+    beta = relogit(X, y, bias=None).corrected.estimate
+    np.testing.assert_allclose(X.T @ (y - expit(X @ beta)), 0, atol=1e-6)
+
+
+@pytest.mark.parametrize(("mean", "sd"), [(-12, 0.5), (-3, 1.9), (-3, 2.1), (2, 9), (-6, 0)])
+def test_the_integral_matches_adaptive_quadrature_and_simulation(mean, sd):
+    def integrand(z):
+        return expit(mean + sd * z) * stats.norm.pdf(z)
+
+    expected = integrate.quad(integrand, -12, 12, epsabs=0, epsrel=1e-11, limit=200)[0]
+    moments = np.array([float(mean)]), np.array([sd**2.0])
+    assert probabilities.integral(*moments)[0] == pytest.approx(expected, rel=1e-9)
+    assert probabilities.simulated(*moments)[0] == pytest.approx(expected, rel=0.03)
+
+
+def test_the_approximation_is_the_integral_to_second_order():
+    moments = np.array([-4.0, -1.0, 2.0]), np.full(3, 0.01)
+    exact = probabilities.integral(*moments)
+    remaining = probabilities.approximate_bayes(*moments) - exact
+    assert (abs(remaining) < 0.01 * abs(expit(moments[0]) - exact)).all()
