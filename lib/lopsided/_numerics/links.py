@@ -59,9 +59,10 @@ def _logistic(index: Array) -> Curve:
 
 
 def _log_logistic(index: Array) -> Curve:
-    miss = _logistic_cdf(-index)
-    value = np.minimum(index, 0.0) - np.log1p(np.exp(-np.abs(index)))
-    return Curve(value, miss, miss * (miss - 1))
+    floored = np.maximum(index, -700.0)
+    odds_against = np.exp(-floored)
+    miss = odds_against / (1 + odds_against)
+    return Curve(index - floored - np.log1p(odds_against), miss, miss * (miss - 1))
 
 
 def _normal(index: Array) -> Curve:

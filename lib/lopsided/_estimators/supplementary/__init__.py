@@ -31,13 +31,19 @@ UNKNOWN: dict[str, Callable[..., Solution]] = {
 
 
 def solve(
-    method: str, samples: Samples, model: Response, prevalence: Array | float | None = None
+    method: str,
+    samples: Samples,
+    model: Response,
+    prevalence: Array | float | None = None,
+    *start: Array,
 ) -> Solution:
     """Run one estimator. Those that estimate the prevalence never see the one given."""
     with np.errstate(all="ignore"):  # trial steps may overflow, and the optimiser backs off
         if method in UNKNOWN:
-            return UNKNOWN[method](samples, model)
-        return KNOWN[method](samples, model, np.atleast_1d(np.asarray(prevalence, dtype=float)))
+            return UNKNOWN[method](samples, model, *start)
+        return KNOWN[method](
+            samples, model, np.atleast_1d(np.asarray(prevalence, dtype=float)), *start
+        )
 
 
 def full_data(sample: Sample, model: Response) -> tuple[Array, Array]:

@@ -139,11 +139,15 @@ class Moments:
         return beside(self._origin(point).rows(), (self.pooled.member.T * gaps).T)
 
 
-def lancaster_imbens(samples: Samples, model: Binary, prevalence: Array) -> Solution:
+def lancaster_imbens(
+    samples: Samples, model: Binary, prevalence: Array, first_step: Array | None = None
+) -> Solution:
     """Two-step GMM on (43) to (45). The first step is (8), which exists more often than (39)."""
     pooled = pool(samples, model)
     moments = Moments(pooled, prevalence[0])
-    first = np.append(calibrated(samples, model, prevalence).theta, pooled.sampling_odds)
+    if first_step is None:
+        first_step = calibrated(samples, model, prevalence).theta
+    first = np.append(first_step, pooled.sampling_odds)
     weight = gmm_weight(moments.rows(first), samples)
     found = maximise(gmm_objective(moments, weight), first, max_step=STEP, tolerance=1e-7)
 

@@ -61,13 +61,14 @@ class Response(ABC):
 
 def _intercept(link: Link, background: Sample, index: Array, prevalence: float) -> float:
     """The one shift of the index that makes the mean probability equal to the prevalence."""
-    centre, total = link.quantile(prevalence), prevalence * len(background)
+    centre = link.quantile(prevalence)
 
-    def excess(shift: float) -> float:
-        return float(background.weights @ link.cdf(index + shift) - total)
+    def excess(shift: float) -> float:  # on the scale of the index, where it is nearly linear
+        mean = float(background.weights @ link.cdf(index + shift)) / len(index)
+        return float(link.quantile(min(max(mean, 1e-300), 1 - 1e-16)) - centre)
 
     low, high = centre - index.max() - 0.01, centre - index.min() + 0.01
-    return float(optimize.brentq(excess, low, high, xtol=1e-14, maxiter=500))
+    return float(optimize.brentq(excess, low, high, xtol=1e-13, maxiter=500))
 
 
 @dataclass(frozen=True)

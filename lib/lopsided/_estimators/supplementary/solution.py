@@ -16,6 +16,7 @@ from lopsided.errors import FitError
 FIRST_GUESSES = (0.5, 0.9)
 # These objectives are not concave, and a long step can leap the maximum onto a plateau.
 STEP = 2.0
+_VANISHING = 1e-7
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,9 @@ def maximise_over_prevalence(
         result = objective(point)
         if highest < result[0] < np.inf:
             highest, highest_at = result[0], point
+            # Further out, the slope is lost in rounding and the search would only wander.
+            if abs(point).max() > 5 and prevalence(point).min() < _VANISHING:
+                raise FitError("The prevalence has gone to zero.")
         return result
 
     failure = FitError(
@@ -125,8 +129,7 @@ def maximise_over_prevalence(
         except FitError as error:
             failure = error
             continue
-        # Below this prevalence, a maximum is made of rounding error.
-        if prevalence(found.point).min() > 1e-8 and found.value > highest - 1e-6:
+        if found.value > highest - 1e-6:
             return found
     if highest_at.size and prevalence(highest_at).min() < 1e-4:
         raise FitError(

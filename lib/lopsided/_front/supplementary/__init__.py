@@ -1,10 +1,12 @@
 """`lp.supplementary`: a sample of cases, and a background sample whose outcome is unknown."""
 
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import ThreadpoolController
 
 from lopsided._estimators.supplementary import (
     KNOWN,
@@ -28,6 +30,7 @@ from lopsided.errors import FitError, InputError, check_choice, listing
 
 __all__ = ["supplementary"]
 
+_thread_pools = cache(ThreadpoolController)
 _POLYTOMOUS = ("calibrated", "unconstrained", "gmm", "pseudo_mle")
 _ERARD = (
     "Erard, B. (2017). Modeling qualitative outcomes by supplementing participant data with "
@@ -104,11 +107,13 @@ def supplementary(
 
     profile = None
     try:
-        if known is None:
-            solution, profile = unknown.search(method, samples, response, float(whole[0]))
-        else:
-            solution = _solve_known(method, samples, response, known)
-        covariance = solution.covariance()
+        # Hundreds of thin products: on a busy machine, BLAS threads spend their time waiting.
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            if known is None:
+                solution, profile = unknown.search(method, samples, response, float(whole[0]))
+            else:
+                solution = _solve_known(method, samples, response, known)
+            covariance = solution.covariance()
     except FitError as error:
         raise cautions.explained(error, data, method) from None
 

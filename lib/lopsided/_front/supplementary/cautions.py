@@ -9,12 +9,12 @@ from lopsided.errors import FitError
 
 _FEW_CLUSTERS = 30
 _FEW_ROWS = 50
-# The typical standard error of a standardised coefficient above which a method's intervals covered
-# under 93% in simulation. The calibrated estimator's held up at every size of error.
+# The typical standard error of a standardised coefficient above which a method's intervals can
+# cover under 93% in simulation. The calibrated estimator's held up at every size of error.
 _TOO_NOISY = {
     "lancaster_imbens": 0.05,
-    **dict.fromkeys(["unconstrained", "steinberg_cardell", "simplified_cosslett"], 0.3),
-    "conditional_ml": 0.3,
+    **dict.fromkeys(["unconstrained", "gmm", "steinberg_cardell"], 0.25),
+    **dict.fromkeys(["cosslett", "simplified_cosslett", "conditional_ml"], 0.25),
 }
 
 

@@ -97,10 +97,14 @@ class SupplementaryModel(Model):
                 for level in levels[1:]:
                     changed = frame.copy()
                     changed[name] = level
-                    yield str(name), f"{level} - {levels[0]}", base, changed, 1.0
+                    yield str(name), f"{_label(level)} - {_label(levels[0])}", base, changed, 1.0
             else:
                 step, low, high = 1e-5 * values.std(), frame.copy(), frame.copy()
                 # Splines are not defined beyond the data.
                 low[name] = np.maximum(values - step, levels[0])
                 high[name] = np.minimum(values + step, levels[-1])
                 yield str(name), "slope", low, high, (high[name] - low[name]).to_numpy()
+
+
+def _label(level: object) -> str:
+    return f"{level:g}" if isinstance(level, float) else str(level)

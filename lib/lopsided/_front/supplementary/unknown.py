@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from lopsided._estimators.supplementary import UNKNOWN, Binary, Response, Samples, Solution, solve
+from lopsided._estimators.supplementary import Binary, Response, Samples, Solution, solve
 from lopsided._estimators.supplementary.profile import EDGE, Profile
 from lopsided._front.fit import critical_value
 from lopsided.errors import FitError
@@ -80,7 +80,10 @@ def search(
         if profile.trace().statistic(profile.centre) < 1e-6:
             return solution, profile
     except FitError:
-        profile = Profile(samples, model, method).trace()
+        try:
+            profile = Profile(samples, model, method).trace()
+        except FitError as error:
+            raise FitError(f"{error} {_WAY_OUT}", error.cause) from None
     best, cause = profile.best, "no finite maximiser"
     problem = "The likelihood has no maximum: it keeps rising as the coefficients run off."
     if best <= EDGE or best >= 1 - EDGE:
@@ -91,8 +94,7 @@ def search(
         )
     else:
         try:
-            with np.errstate(all="ignore"):
-                solution = UNKNOWN[method](samples, model, profile.points[best].theta)
+            solution = solve(method, samples, model, None, profile.points[best].theta)
             return solution, profile_around(solution, model, method).trace()
         except FitError:
             pass
@@ -139,7 +141,7 @@ def _refuse_saturated(samples: Samples, model: Response) -> None:
 
     if kinds(slice(10 * k)) <= k and kinds(slice(None)) * model.outcomes <= model.size(k):
         raise FitError(
-            f"The model is saturated: it has a coefficient for each of the {k} kinds of row, so "
+            "The model is saturated: it has a coefficient for each kind of row, so "
             "every prevalence fits equally well and nothing identifies it. Give the prevalence, "
             "or add a continuous regressor.",
             "saturated model",

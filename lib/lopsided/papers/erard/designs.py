@@ -81,6 +81,18 @@ class Draw:
     q: float
 
     @cached_property
+    def calibrated(self) -> Solution:
+        return solve("calibrated", self.samples, MODEL, self.q)
+
+    def solve(self, method: str) -> Solution:
+        """The calibrated estimate is also Lancaster and Imbens' first step, and is found once."""
+        if method == "calibrated":
+            return self.calibrated
+        if method == "lancaster_imbens":
+            return solve(method, self.samples, MODEL, self.q, self.calibrated.theta)
+        return solve(method, self.samples, MODEL, self.q)
+
+    @cached_property
     def as_drawn(self) -> Samples:
         """For standard errors: the logit design also fixes the background's count of cases."""
         cases, background = self.samples.cases, self.samples.background
@@ -138,7 +150,7 @@ def _variants(method: str, solution: Solution) -> dict[str, Array]:
 
 def estimate(method: str, draw: Draw) -> dict[str, Any]:
     """Estimates with our standard errors, and the paper's under names such as `b0:asd`."""
-    solution = solve(method, draw.samples, MODEL, draw.q)
+    solution = draw.solve(method)
     estimates, bread = solution.estimates, solution.bread
     names = PARAMETERS[: len(estimates)]
     ours = np.sqrt((bread @ draw.as_drawn.variance(solution.equations.rows) @ bread.T).diagonal())

@@ -40,6 +40,8 @@ LABELS = {
     "all": "all",
 }
 LAYOUT = {"rows": ["sample", "statistic"], "columns": ["estimator", "parameter"], "labels": LABELS}
+# Table 2 opens with two columns of Table 1. Here its own come first, so that they show unscrolled.
+LAYOUT_2 = LAYOUT | {"labels": {name: LABELS[name] for name in UNKNOWN} | LABELS}
 
 
 def as_printed(summary: pd.DataFrame, replications: int) -> pd.DataFrame:
