@@ -34,7 +34,7 @@ class SupplementaryModel(Model):
     ) -> None:
         super().__init__(pair.design)
         self.X, self.index = self.X[pair.n1 :], pair.labels
-        self.frame, self.factors = pair.frame.iloc[pair.n1 :], pair.factors
+        self.background, self.factors = pair.frame.iloc[pair.n1 :], pair.factors
         self.transform, self.response, self.levels = transform, response, levels
         self.theta, self.samples = solution.theta, solution.samples
         self.moments, self.bread = solution.equations.rows, solution.bread[: len(solution.theta)]
@@ -88,7 +88,7 @@ class SupplementaryModel(Model):
 
     def _contrasts(self) -> Iterator[tuple[str, str, pd.DataFrame, pd.DataFrame, Any]]:
         """For each effect: its names, the background before and after, and the change made."""
-        frame = self.frame
+        frame = self.background
         for name, values in frame.items():
             levels = values.drop_duplicates().sort_values().tolist()
             if name in self.factors or len(levels) <= 2:
