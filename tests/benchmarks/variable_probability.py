@@ -39,7 +39,8 @@ def points(rows):
 # The same objective as our default's, without the shares, which would cost R a nested search.
 SMOOTHEMPLIK = """
 u <- (rank(d$x) - 0.5) / nrow(d)
-W <- kernelWeights(u, bw = 1.2 * 1.06 * sd(u) * nrow(d)^-0.2, kernel = "gaussian")
+distance <- abs(outer(u, u, "-")) / (1.2 * 1.06 * sd(u) * nrow(d)^-0.2)
+W <- dnorm(distance) * (distance < 6)
 W <- W / rowSums(W)
 rho <- function(theta, data, ...) (data$y - theta[1] - theta[2] * data$x) / data$p
 optim(coef(lm(y ~ x, d, weights = 1 / p)), method = "BFGS",

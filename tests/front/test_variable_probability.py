@@ -147,6 +147,12 @@ def test_intervals_and_tests_agree(fit):
     np.testing.assert_allclose(wald[1] - fit.params, 1.959964 * fit.bse, rtol=1e-6)
 
 
+def test_a_large_sample_far_from_zero_converges_and_has_p_values():
+    fit = lp.sel("I(y + 1e6) ~ x", sample(20_000), retention="p")
+    assert fit.details["Cells after pooling"] == 1000
+    assert (fit.pvalues < 1e-10).all()
+
+
 def test_a_hypothesis_may_be_written_three_ways(fit):
     expected = fit.lr_test({"x": 1, "k": -0.2})
     assert expected.df == 2
@@ -200,6 +206,11 @@ def test_neighbourhoods_outside_the_hull_are_counted_and_warned_of(data):
         fit = lp.sel("y ~ x", data, retention="p", ranks=False, neighbours=0, bandwidth=0.05)
     assert fit.details["Neighbourhoods outside the convex hull"] > 0
     assert lp.sel("y ~ x", data, retention="p").notes == ()
+
+
+def test_sel_warns_of_small_neighbourhoods(data):
+    with pytest.warns(lp.LopsidedWarning, match="typical neighbourhood"):
+        lp.sel(FORMULA, data, retention="p", kernel="epanechnikov", bandwidth=0.1)
 
 
 def test_ipw_warns_where_a_few_rows_carry_the_error(data):
@@ -282,6 +293,11 @@ def test_el_test_weights_are_counts_and_units_do_not_matter(data):
 def test_el_test_outside_the_hull_is_infinite(mean):
     test = lp.el_test([1, 2, 3, 4], mean)
     assert (test.statistic, test.pvalue, test.inside_hull) == (np.inf, 0, False)
+
+
+def test_el_test_on_an_edge_of_a_polygon_is_infinite():
+    assert lp.el_test([[0, 0], [1, 0], [0, 1], [0.2, 0.2]], [0.5, 0.5]).statistic == np.inf
+    assert lp.el_test([[0, 0], [1, 0], [0, 1], [0.2, 0.2]], [0.5, 0.49]).inside_hull
 
 
 def test_el_test_counts_a_repeated_column_once(data):

@@ -73,11 +73,13 @@ def _distance(fit: SelFit, row: Array, critical: float) -> float:
     """How far `row` t can rise before the root of LR is `critical`: Newton, within a bracket."""
     free = null_space(row[None])
     path = _nearest(fit, np.zeros(len(row)), row[None], np.ones(1))
+    level = fit.maximum.value - critical**2 / 2  # any point above this is in the interval
     inside, outside, anchor = 0.0, np.inf, fit.point
     distance = critical / np.sqrt(-path @ fit.maximum.hessian @ path)
     for _ in range(100):
         try:
-            point, at = _climb(fit, anchor + (distance - inside) * path, free)
+            start = anchor + (distance - inside) * path
+            point, at = fit.likelihood.climb(start, free, tolerance=1e-4, enough=level)
             root = np.sqrt(_ratio(fit, at))
             slope = -at.gradient @ path / max(root, 1e-8)
         except FitError:  # too far for the other coefficients to follow, or outside g's domain

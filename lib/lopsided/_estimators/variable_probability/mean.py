@@ -37,15 +37,16 @@ def mean_test(centred: Array, counts: Array) -> MeanTest:
     rank = int((singular > 1e-12 * singular[0]).sum())
     if not rank:
         return MeanTest(0.0, 0, 1.0, np.zeros(len(largest)), counts / counts.sum(), True)
-    if not inside_hull(points):
-        nothing = np.full(len(largest), np.nan), np.full(len(counts), np.nan)
-        return MeanTest(np.inf, rank, 0.0, *nothing, False)
 
     # No probability exceeds one, so log* is the logarithm itself at the solution.
     lam, z = np.zeros((1, rank)), left[:, :rank]
-    for _ in range(2):  # the second call polishes the multiplier to rounding error
-        value, slopes, _ = solve_vector(share[None], z, np.ones(len(z)), lam, share.min(), np.inf)
-    if abs(slopes.sum() - 1) > 1e-6:
+    value, slopes, _ = solve_vector(share[None], z, np.ones(len(z)), lam, share.min(), np.inf)
+    solved = abs(slopes.sum() - 1) < 1e-6
+    # Probabilities well clear of zero prove that the mean is inside, and spare the slower check.
+    if not (solved and (slopes > 1e-6 * share).all()) and not inside_hull(points):
+        nothing = np.full(len(largest), np.nan), np.full(len(counts), np.nan)
+        return MeanTest(np.inf, rank, 0.0, *nothing, False)
+    if not solved:
         raise FitError("The mean is too close to the edge of the convex hull to be tested.")
     weights = np.zeros(len(counts))
     weights[used] = slopes[0]

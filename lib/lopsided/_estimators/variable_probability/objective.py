@@ -14,6 +14,7 @@ from lopsided._estimators.variable_probability.multipliers import (
 from lopsided._estimators.variable_probability.neighbourhoods import Block, Neighbourhoods
 from lopsided._numerics import Array
 from lopsided._numerics.newton import maximise
+from lopsided.errors import FitError
 
 
 @dataclass(frozen=True)
@@ -56,19 +57,38 @@ class SmoothedLikelihood:
         return result.value, result.gradient, result.hessian
 
     def climb(
-        self, start: Array, free: Array, shift: Array | float = 0.0, tolerance: float = 1e-7
+        self,
+        start: Array,
+        free: Array,
+        shift: Array | float = 0.0,
+        tolerance: float = 1e-7,
+        enough: float = np.inf,
     ) -> tuple[Array, Evaluation]:
         """Maximise from `start` along the columns of `free`, in steps of length one at most.
 
-        Returns the maximiser and the last evaluation, which is within `tolerance` of it.
+        Returns the maximiser and the last evaluation, which is within `tolerance` of it. Where no
+        maximum is found, the highest point seen will do if its value is `enough`.
         """
         last: list[Evaluation] = []
+        best: list[tuple[Array, Evaluation]] = []
 
         def along(move: Array) -> tuple[float, Array, Array]:
             last[:] = [at := self.evaluate(start + free @ move, shift)]
-            return at.value, at.gradient @ free, free.T @ at.hessian @ free
+            if not best or at.value > best[0][1].value:
+                best[:] = [(start + free @ move, at)]
+            # SEL is near zero, but has the rounding error of a sum of n terms. The optimiser judges
+            # rounding by a value's size, so it is given one of that size.
+            value = at.value - len(self.hoods.order)
+            return value, at.gradient @ free, free.T @ at.hessian @ free
 
-        top = maximise(along, np.zeros(free.shape[1]), tolerance=tolerance, max_step=1, bound=1e4)
+        try:
+            top = maximise(
+                along, np.zeros(free.shape[1]), tolerance=tolerance, max_step=1, bound=1e4
+            )
+        except FitError:
+            if best[0][1].value > enough:
+                return best[0]
+            raise
         return start + free @ top.point, last[0]
 
     def evaluate(self, theta: Array, shift: Array | float = 0.0) -> Evaluation:

@@ -1,5 +1,6 @@
 """What a fit of `sel` offers: likelihood-ratio intervals and tests."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +17,7 @@ from lopsided._front import columns
 from lopsided._front.fit import Fit, Model, critical_value, wald_interval
 from lopsided._front.variable_probability import sampling
 from lopsided._numerics import Array
-from lopsided.errors import FitError, InputError, check_choice, listing, suggestion
+from lopsided.errors import FitError, InputError, LopsidedWarning, check_choice, listing, suggestion
 
 
 @dataclass(frozen=True)
@@ -54,22 +55,30 @@ class SelModel(Model):
             critical, terms = critical_value(alpha), range(len(fit.params))
             limits = [inference.interval(self.result, term, critical) for term in terms]
             self.intervals[alpha] = np.array(limits)
+            if len(lost := fit.params.index[np.isnan(limits).any(axis=1)]):
+                message = (
+                    f"A limit for {listing(lost)} was not found, and is NaN: the likelihood is too "
+                    'flat there. Merge rare levels, drop terms, or use method="wald".'
+                )
+                warnings.warn(message, LopsidedWarning, stacklevel=3)
         return self.intervals[alpha][:, 0], self.intervals[alpha][:, 1]
 
-    def pvalues(self, fit: Fit) -> Any:
+    def pvalues(self, fit: Fit) -> Array:
         """Likelihood-ratio tests of zero, so that they agree with the intervals."""
         if self.zero_tests is None:
             self.zero_tests = [self._test_zero(fit, term) for term in fit.params.index]
-        return pd.Series(self.zero_tests, fit.params.index)
+        return np.array(self.zero_tests)
 
     def _test_zero(self, fit: Fit, term: str) -> float:
         z = fit.tvalues[term]
-        if abs(z) > 8 and fit.nobs > 1000:  # nil either way, and slow to fit so far from the top
-            return float(chdtrc(1, z**2))
+        # Far from zero Wald's test stands in where the restricted fit would be slow, or fails.
+        wald = float(chdtrc(1, z**2)) if abs(z) > 8 else np.nan
+        if abs(z) > 8 and fit.nobs > 1000:
+            return wald
         try:
             return self.lr_test(fit, {term: 0}).pvalue
-        except FitError:  # as where zero is outside a moment function's domain
-            return np.nan
+        except FitError:
+            return wald
 
     def lr_test(self, fit: Fit, hypothesis: Any) -> RatioTest:
         """The likelihood-ratio test of restrictions on the coefficients.

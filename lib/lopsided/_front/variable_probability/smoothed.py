@@ -172,7 +172,14 @@ def _notes(result: SelFit) -> list[str]:
             "zero, so those say little about the coefficients. Raise `bandwidth` or `neighbours`, "
             "or check the model with spec_test()."
         )
-    if rows < 10 * len(result.point):
+    hoods = result.hoods
+    reached = np.median(hoods.spread((hoods.table > 0) @ hoods.counts))
+    if reached < min(25, rows / 3):
+        notes.append(
+            f"A typical neighbourhood reaches only {reached:.0f} rows, so a 95% interval may cover "
+            "less and spec_test() may reject too often. Raise `bandwidth` or `neighbours`."
+        )
+    elif rows < 10 * len(result.point):
         notes.append(
             f"With {rows} rows for {len(result.point)} coefficients, a 95% interval may cover less."
         )
