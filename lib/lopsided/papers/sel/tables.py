@@ -38,15 +38,21 @@ STATISTICS = {"bias": "bias", "se": "sd", "rmse": "rmse", "mean": "mean", "cover
 # Table 6: minutes for one replication, without and with the share.
 PRINTED_MINUTES = {50: (0.036, 16.17), 150: (0.129, 45.70), 500: (0.523, 149.4)}
 _BY_DESIGN = {"rows": ["stratification", "n", "estimator"], "columns": ["parameter", "statistic"]}
-_COEFFICIENTS = {**_BY_DESIGN, "parameter": ["b0", "b1"]}
 LAYOUTS: dict[str, dict[str, Any]] = {
     "Table 1: the share of the low stratum": {
         "table": "1",
         "rows": ["stratification"],
         "columns": ["variance"],
     },
-    "Table 2: the coefficients under heteroskedasticity": {"table": "2", **_COEFFICIENTS},
-    "Table 3: the coefficients under homoskedasticity": {"table": "3", **_COEFFICIENTS},
+    **{
+        f"Table {table}: the {LABELS[term].lower()} under {variance}": {
+            "table": table,
+            "parameter": term,
+            **_BY_DESIGN,
+        }
+        for table, variance in (("2", "heteroskedasticity"), ("3", "homoskedasticity"))
+        for term in ("b0", "b1")
+    },
     "Table 4: the share under heteroskedasticity": {"table": "4", **_BY_DESIGN},
     "Table 5: the share under homoskedasticity": {"table": "5", **_BY_DESIGN},
     "Example A.1": {"table": "example_A.1", "rows": ["estimator"], "columns": ["statistic"]},
