@@ -107,6 +107,21 @@ _method(
     _report,
 )
 _method(
+    "auxiliary",
+    "Linear or logistic regression with totals known from a census.",
+    click.option("--population-size", type=float, metavar="N"),
+    click.option("--means", type=values.Pairs(), multiple=True, help="Such as y=9.8,x=2.1."),
+    click.option("--method", help="fimle (the default), smle, calw, smear and others: see docs."),
+    click.option("--family", help="gaussian (the default) or binomial."),
+    click.option("--population", type=_FILE, help="A file with every unit's regressors."),
+    click.option("--sampling", help="srs (the default) or case_control."),
+    click.option("--means-se", type=values.Pairs(), multiple=True, help="If they are estimates."),
+    _weights,
+    click.option("--cov-type", help="information (the default) or robust."),
+    _event,
+    _report,
+)
+_method(
     "ipw",
     "Linear regression weighted by the inverse chance of being kept.",
     *_sampling,

@@ -102,7 +102,7 @@ def png(drawn: "Figure") -> str:
     return base64.b64encode(small.getvalue()).decode()
 
 
-def explore(draw: Callable[..., "Figure"], alt: str, **controls: Any) -> None:
+def explore(draw: Callable[..., "Figure"], alt: str, /, **controls: Any) -> None:
     """Sliders for ``draw``'s arguments in Jupyter, and its figure at their defaults elsewhere.
 
     A control is what ``ipywidgets.interact`` takes: ``(low, high, step)``, or a list of choices.

@@ -75,13 +75,14 @@ def relogit(
     centre = float(np.mean(limits)) if limits else None
     result = estimate(centre)
     across: list[Coefficients] = []
+    low, high = logit(limits) if len(limits) == 2 else (0.0, 0.0)
     if len(limits) == 2 and correction == "prior" and bias != "zelig":
         assert result.shift is not None
         beta, covariance = result.corrected.estimate, result.corrected.covariance
-        moves = np.linspace(*logit(limits), 101) - logit(centre)
+        moves = np.linspace(low, high, 101) - logit(centre)
         across = [Coefficients(beta + move * result.shift, covariance) for move in moves]
     elif len(limits) == 2:
-        across = [estimate(tau).corrected for tau in expit(np.linspace(*logit(limits), 21))]
+        across = [estimate(tau).corrected for tau in expit(np.linspace(low, high, 21))]
 
     errors = "White's" if robust else "information matrix"
     details = {

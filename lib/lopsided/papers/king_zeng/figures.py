@@ -75,7 +75,7 @@ def differences(absolute: pd.DataFrame, relative: pd.DataFrame) -> Figure:
         axes.set_xticks(table.columns, [f"{percent_ones(b):.2g}" for b in table.columns])
         axes.set(yscale="log", xlabel="percent ones", title=title)
     panels[0].set_ylabel("mean difference, percentage points")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right", title="n")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", title="n")
     return figure
 
 

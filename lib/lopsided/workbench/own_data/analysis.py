@@ -35,7 +35,7 @@ def naive(request: Request) -> "lp.Fit":
         stacked = both.frame.assign(is_case=np.arange(len(both.frame)) < both.n1)
         return lp.relogit(f"is_case ~{right}", stacked, bias=None)
     if request.method == "auxiliary":
-        return request.fit(method="smle")
+        return request.fit(method="smle", weights=None)
     return lp.ipw(request.formula, data, instruments=options.get("instruments"))
 
 

@@ -30,8 +30,8 @@ def title(notebook: NotebookNode) -> str:
 
 def render(notebook: NotebookNode, record: dict[str, Any], in_site: bool = True) -> str:
     """Code is folded unless tagged ``open``. Cells tagged ``solution`` fold with their outputs."""
-    numbers = {"table": count(1), "erratum": count(1)}
-    sections = [
+    numbers: dict[str, Iterator[int]] = {"table": count(1), "erratum": count(1)}
+    sections: list[dict[str, Any]] = [
         {
             "solution": solution,
             "blocks": [block for cell in cells for block in _blocks(cell, numbers)],

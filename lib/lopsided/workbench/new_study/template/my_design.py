@@ -44,7 +44,7 @@ def woolf(sample: pd.DataFrame) -> dict[str, tuple[float, float]]:
     counts = np.bincount(2 * sample["y"] + sample["x"], minlength=4)
     if counts.min() == 0:
         raise lp.FitError("A cell of the table is empty.", cause="empty cell")
-    return {"x": (np.log(counts) @ [1, -1, -1, 1], np.sqrt(np.sum(1 / counts)))}
+    return {"x": (float(np.log(counts) @ [1, -1, -1, 1]), np.sqrt(np.sum(1 / counts)))}
 
 
 ESTIMATORS = {"relogit": library, "woolf": woolf}

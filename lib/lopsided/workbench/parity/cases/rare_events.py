@@ -46,7 +46,8 @@ def _case(
     corrected: bool = True,
     **options: Any,
 ) -> Case:
-    ours = partial(_ours, corrected=corrected, **{"bias": None, **options})
+    options.setdefault("bias", None)
+    ours = partial(_ours, corrected=corrected, **options)
     return Case(name, _mid, ours, _PRELUDE + r, (package,), tolerance)
 
 

@@ -1,0 +1,56 @@
+"""What is known of the population, and what the family's estimators return."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from lopsided._numerics import Array
+from lopsided._numerics.basis import Basis
+
+
+@dataclass(frozen=True)
+class Totals:
+    """``covariance`` is that of (mean_y, mean_x), where they are themselves estimates."""
+
+    size: float
+    mean_y: float
+    mean_x: Array | None = None  # with a 1 for the constant
+    covariance: Array | None = None
+
+    def on(self, basis: Basis) -> "Totals":
+        """The same totals, of the standardised regressors."""
+        change = block_diag(1.0, basis.transform) if self.covariance is not None else None
+        return replace(
+            self,
+            mean_x=None if self.mean_x is None else self.mean_x @ basis.transform,
+            covariance=None if change is None else change.T @ self.covariance @ change,
+        )
+
+    def rest(self, mean: Array | float | None, sampled: Array) -> Array:
+        """The mean of the units outside the sample: ȳᵣ or x̄ᵣ."""
+        assert mean is not None
+        return (self.size * mean - sampled.sum(axis=0)) / (self.size - len(sampled))
+
+    def noise(self, by_y: Array, by_x: Array | None = None) -> Array | float:
+        """The variance that estimated means add to what has these derivatives in them."""
+        if self.covariance is None:
+            return 0.0
+        by_x = np.zeros((len(by_y), len(self.covariance) - 1)) if by_x is None else by_x
+        jacobian = np.column_stack([by_y, by_x])
+        return jacobian @ self.covariance @ jacobian.T
+
+
+@dataclass(frozen=True)
+class Estimates:
+    coefficients: Array
+    covariance: Array
+    variance: float = np.nan  # σ², in the linear model
+    weights: Array | None = None  # the calibrated ones
+
+    def on_x(self, basis: Basis) -> "Estimates":
+        return replace(
+            self,
+            coefficients=basis.coefficients(self.coefficients),
+            covariance=basis.covariance(self.covariance),
+        )

@@ -1,0 +1,1 @@
+"""Chambers and Wang (2005), Maximum Likelihood With Auxiliary Information."""

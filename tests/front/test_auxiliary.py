@@ -1,0 +1,100 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import lopsided as lp
+from lopsided._estimators.auxiliary.methods import LINEAR, LOGISTIC
+
+pytestmark = pytest.mark.filterwarnings("ignore::lopsided.LopsidedWarning")
+
+CENSUS = lp.datasets.load("api").iloc[::3].assign(won=lambda d: d["awards"].eq("Yes") * 1)
+SAMPLE = CENSUS.sample(300, random_state=0)
+MEANS = {**CENSUS.mean(numeric_only=True), "stype": CENSUS["stype"].value_counts(normalize=True)}
+KNOWN = {"population_size": len(CENSUS), "means": MEANS}
+
+
+@pytest.mark.parametrize(
+    ("family", "method"), [*(("gaussian", m) for m in LINEAR), *(("binomial", m) for m in LOGISTIC)]
+)
+def test_row_order_units_and_origin_do_not_matter(family, method):
+    outcome = "api00" if family == "gaussian" else "won"
+
+    def fit(change):
+        sample, census = change(SAMPLE), change(CENSUS)
+        options = {"means": {outcome: MEANS[outcome]}, "population": census}
+        options |= {"sampling": "case_control"} if family == "binomial" else {}
+        formula = f"{outcome} ~ meals + ell + stype"
+        return lp.auxiliary(formula, sample, family=family, method=method, **options)
+
+    def disguise(frame):
+        moved = frame.assign(meals=frame["meals"] * 1e-6, ell=(frame["ell"] + 2000) * 1e9)
+        return moved.sample(frac=1, random_state=1)
+
+    plain, other, units = fit(lambda frame: frame), fit(disguise), [1e-6, 1e9, 1, 1]
+    np.testing.assert_allclose(other.params[1:] * units, plain.params[1:], rtol=1e-6)
+    np.testing.assert_allclose(other.bse[1:] * units, plain.bse[1:], rtol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["calw", "limcal"])
+def test_integer_weights_are_repeated_rows(method):
+    counts = np.arange(len(SAMPLE)) % 3 + 1
+    weighted = lp.auxiliary("api00 ~ meals", SAMPLE, method=method, weights=counts, **KNOWN)
+    repeated = SAMPLE.loc[SAMPLE.index.repeat(counts)]
+    expected = lp.auxiliary("api00 ~ meals", repeated, method=method, **KNOWN)
+    np.testing.assert_allclose(weighted.params, expected.params)
+
+
+def test_a_register_may_or_may_not_hold_the_sample_and_supplies_the_means():
+    options = {"family": "binomial", "population_size": len(CENSUS), "means": {"won": MEANS["won"]}}
+    for method in ("fimle", "exact", "smear"):
+        whole, rest = (
+            lp.auxiliary("won ~ meals + stype", SAMPLE, method=method, population=units, **options)
+            for units in (CENSUS, CENSUS.drop(SAMPLE.index))
+        )
+        pd.testing.assert_frame_equal(whole.tidy(), rest.tidy())
+    typed = lp.auxiliary("won ~ meals + stype", SAMPLE, method="smear", family="binomial", **KNOWN)
+    pd.testing.assert_series_equal(typed.params, whole.params)
+
+
+def test_negative_calibration_weights_are_reported():
+    with pytest.warns(lp.LopsidedWarning, match="calibration weights are negative"):
+        fit = lp.auxiliary("api00 ~ meals", SAMPLE.query("meals > 50"), method="calw", **KNOWN)
+    weights = fit.calibration_weights()
+    assert fit.details["Negative calibration weights"] == (weights < 0).sum() > 0
+    assert weights @ SAMPLE["meals"][weights.index] == pytest.approx(CENSUS["meals"].sum())
+
+
+def test_a_labelled_covariance_equals_independent_errors():
+    covariance = pd.DataFrame(np.diag([4.0, 100]), ["MEALS", "api00"], ["MEALS", "api00"])
+    one = lp.auxiliary("api00 ~ meals", SAMPLE, means_cov=covariance, **KNOWN)
+    other = lp.auxiliary("api00 ~ meals", SAMPLE, means_se={"api00": 10, "meals": 2}, **KNOWN)
+    pd.testing.assert_frame_equal(one.tidy(), other.tidy())
+    assert one.bse.iloc[0] > lp.auxiliary("api00 ~ meals", SAMPLE, **KNOWN).bse.iloc[0]
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "message"),
+    [
+        ("api00 ~ meals", {"population_size": 300}, "must exceed the sample's 300 rows"),
+        ("api00 ~ log(full + 1)", {}, r"no population mean for `log\(full \+ 1\)`"),
+        ("api00 ~ stype", {"means": {"api00": 1, "stype": {"H": 0.001, "M": 0.1}}}, "fewer than"),
+        (
+            "won ~ meals",
+            {"family": "binomial", "method": "exp", "means": {"won": "1%"}},
+            "won=1, fewer",
+        ),
+        (
+            "won ~ meals",
+            {"family": "binomial", "method": "exp", "means": {"won": 0.99}},
+            "won=0, fewer",
+        ),
+        ("won ~ meals", {"family": "binomial"}, "needs `population`"),
+        ("won ~ meals", {"family": "binomial", "population": CENSUS[:900]}, "has 900 rows"),
+        ("api00 ~ meals", {"method": "smear"}, "the other family"),
+        ("api00 ~ 0 + meals", {}, "intercept"),
+        ("api00 ~ meals", {"means_se": {"mels": 1}}, "means_se"),
+    ],
+)
+def test_impossible_totals_and_wrong_options_are_named(formula, options, message):
+    with pytest.raises(lp.InputError, match=message):
+        lp.auxiliary(formula, SAMPLE, **KNOWN | options)
