@@ -112,7 +112,7 @@ def test_with_every_case_sampled_fimle_is_the_logit_on_the_whole_population():
 )
 def test_errors_in_the_means_flow_into_the_standard_errors(sampling, family, method):
     """The reported error of the intercept is its spread, when most of that comes from the means."""
-    errors = np.array([0.3, 0, 0.1] if family == "linear" else [0.03, 0, 0.05])
+    errors = np.array([0.1, 0, 0.05] if family == "linear" else [0.03, 0, 0.05])
     design = Design(
         sampling, 3000, 400, *((5, 1) if family == "linear" else (-2, 0.5)), family != "linear"
     )

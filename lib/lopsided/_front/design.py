@@ -73,7 +73,7 @@ def prepare(
     else:
         used = frame = _array_frame(data)
         given = {"outcome": model, **(extras or {})}
-    beside = {key: _aligned(key, value, frame) for key, value in given.items() if value is not None}
+    beside = {key: aligned(key, value, frame) for key, value in given.items() if value is not None}
 
     kept = _complete_rows([values for _, values in used.items()] + list(beside.values()), frame)
     if not kept.all():
@@ -91,7 +91,7 @@ def prepare(
     return Design(X, encoder, outcome, beside, encoded, kept, used.index, text, used)
 
 
-def _aligned(key: str, value: Any, frame: pd.DataFrame) -> pd.Series:
+def aligned(key: str, value: Any, frame: pd.DataFrame) -> pd.Series:
     if isinstance(value, str):
         return columns.column(frame, value)
     if isinstance(value, pd.DataFrame) and value.shape[1] == 1:

@@ -22,6 +22,7 @@ from papermill.engines import Engine, papermill_engines
 from lopsided.errors import LopsidedError
 from lopsided.workbench.settings import Settings
 
+_SILENCE = "import os; os.dup2(os.open(os.devnull, os.O_WRONLY), 2)"
 _QUIET_TRACKER = "ignore:resource_tracker"
 
 
@@ -47,7 +48,10 @@ class _Engine(Engine):
         try:
             notebook = client.execute(env=options["environment"], cwd=options["folder"])
             family = _family(manager)
-            run_sync(manager.shutdown_kernel)()
+            # A clean exit flushes the notebook's files. ipykernel's chatter on the way is not news.
+            client.wait_for_reply(client.kc.execute(_SILENCE, silent=True))
+            run_sync(manager.request_shutdown)()
+            psutil.wait_procs(family[:1], timeout=10)
             _kill(family)
             return notebook
         finally:

@@ -35,7 +35,7 @@ class _LeastSquares:
         return row / (row @ row + len(self.y) / weight)
 
     def covariance(self, gain: Array, shared: Array | float, own: float) -> Array:
-        """The variance of b + gain·r, where the residual r is shared'ε plus noise of its ``own``."""
+        """The variance of b + gain·r, where r is shared'ε plus noise of its ``own``."""
         n = len(self.y)
         loadings = self.Z / n + np.outer(np.broadcast_to(shared, n), gain)
         variances = np.full(n, self.scale)

@@ -59,10 +59,7 @@ class Unsampled:
         index = self.Z @ beta
         q, u = self.tilted(index)
         p, m = expit(index), self.weights
-        if np.isfinite(u):
-            value = m @ _softplus(index + u) - u * self.cases
-        else:
-            value = m @ (q * index)
+        value = m @ _softplus(index + u) - u * self.cases if np.isfinite(u) else m @ (q * index)
         centre, variance = self.centre(q), m * q * (1 - q)
         hessian = gram(self.Z, variance - m * p * (1 - p)) - variance.sum() * np.outer(
             centre, centre

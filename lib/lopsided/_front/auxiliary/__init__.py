@@ -12,6 +12,7 @@ from lopsided._front.auxiliary.model import LinearModel, LogisticModel
 from lopsided._front.design import prepare
 from lopsided._front.fit import Fit, Model
 from lopsided._numerics import Array
+from lopsided._numerics.threads import one_thread
 from lopsided.errors import InputError, check_choice
 
 _CITATION = (
@@ -22,6 +23,7 @@ _METHODS = {"gaussian": methods.LINEAR, "binomial": methods.LOGISTIC}
 _USE_REGRESSORS = {"gaussian": ("fimle", "con", "pred", "calw"), "binomial": ("smear",)}
 
 
+@one_thread()
 def auxiliary(
     formula: Any,
     sample: Any,

@@ -13,6 +13,7 @@ from lopsided._front.design import prepare
 from lopsided._front.fit import Estimate, Fit
 from lopsided._front.rare_events.model import RareEventsModel
 from lopsided._numerics import Array
+from lopsided._numerics.threads import one_thread
 from lopsided.errors import InputError, check_choice
 
 _CITATION = (
@@ -23,6 +24,7 @@ _BIAS = {"king_zeng": "King–Zeng", "firth": "Firth", "zelig": "as in Zelig", N
 _FEW_CLUSTERS = 50
 
 
+@one_thread()
 def relogit(
     formula: Any,
     data: Any,

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lopsided._front import columns, formula
-from lopsided._front.design import Design, prepare
-from lopsided._front.design import _aligned as aligned
+from lopsided._front.design import Design, aligned, prepare
 from lopsided._numerics import Array
 from lopsided.errors import InputError, listing, suggestion
 

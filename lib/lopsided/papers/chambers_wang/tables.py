@@ -12,7 +12,8 @@ STATISTICS = {"rmse": "rmse", "mae": "median_abs_error", "coverage": "coverage"}
 LABELS = {
     **{"alpha": "α", "beta": "β", "sigma2": "σ²", "rmse": "RMSE", "mae": "MAE"},
     **{"ppx": "PPX", "ppy": "PPY", "estimator": "", "parameter": "", "statistic": ""},
-    **{n: n.upper() for n in ["smle", "limcal", "limmle", "calw", "pred", "wtd", "exp", "smear", "fimle"]},
+    **{name: name.upper() for name in ("smle", "limcal", "limmle", "calw", "pred")},
+    **{name: name.upper() for name in ("wtd", "exp", "smear", "fimle")},
     **{str(n): f"n = {n}" for _, n in designs.SIZES},
     **{
         label: f"(α, β) = ({design.alpha}, {design.beta})"

@@ -4,13 +4,12 @@ import hashlib
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
 from math import isfinite, nan
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from lopsided._numerics.threads import one_thread
 from lopsided.errors import InputError, LopsidedError, LopsidedWarning
 
 SIZE = 50
@@ -42,8 +41,7 @@ class Experiment:
         return self.generate(self.design, np.random.default_rng(self.replication_seed(replication)))
 
     def run(self, replications: range) -> Results:
-        # One BLAS thread everywhere: the order of a sum must not depend on the number of workers.
-        with _thread_pools().limit(limits=1), warnings.catch_warnings():
+        with one_thread(), warnings.catch_warnings():
             warnings.simplefilter("ignore", LopsidedWarning)
             return [self._replicate(replication) for replication in replications]
 
@@ -54,13 +52,6 @@ class Experiment:
         except Exception as error:
             error.add_note(f"In replication {replication} of the design {self.label!r}.")
             raise
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  Its own BLAS must be loaded to be found.
-
-    return ThreadpoolController()
 
 
 def _attempt(estimator: Callable[[Any], Any], sample: Any) -> dict[str, list[float]] | list[str]:

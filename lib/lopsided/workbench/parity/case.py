@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +13,7 @@ import pandas as pd
 
 from lopsided._numerics import Array
 from lopsided._shipped_files import DATA
-from lopsided.errors import LopsidedError, listing
+from lopsided.errors import LopsidedError, LopsidedWarning, listing
 from lopsided.workbench import atomic
 from lopsided.workbench.parity import bridge
 
@@ -51,7 +52,9 @@ def compare(case: Case, family: str | None = None) -> Comparison:
         raise LopsidedError(f"LOPSIDED_R=require, but {listing(['R', *case.packages])} is missing.")
     entry = _ask_r(case, inputs) if live else _recorded(case, inputs, family)
     rows = []
-    mine = case.ours(**inputs)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LopsidedWarning)  # of coverage, which is not at issue here
+        mine = case.ours(**inputs)
     if set(mine) != set(entry["answers"]):
         raise LopsidedError(f"{case.name}: we give {listing(mine)}, R {listing(entry['answers'])}.")
     for quantity, value in mine.items():

@@ -86,9 +86,10 @@ CASES = [
     ),
     _case(
         "survey: wtd",
-        """d$w <- ifelse(d$won == 1, sum(census$won) / sum(d$won), sum(1 - census$won) / sum(1 - d$won))
+        """d$w <- as.vector(table(census$won) / table(d$won))[d$won + 1]
         design <- svydesign(~1, strata = ~won, weights = ~w, data = d)
-        list(coefficients = coef(svyglm(logistic, design, family = quasibinomial, epsilon = 1e-14)))""",
+        m <- svyglm(logistic, design, family = quasibinomial, epsilon = 1e-14)
+        list(coefficients = coef(m))""",
         "survey",
         method="wtd",
         family="binomial",
@@ -96,11 +97,13 @@ CASES = [
     ),
     _case(
         "optim on the Poisson-binomial likelihood: exact",
-        """units <- c(1, 100, 100); X <- model.matrix(logistic, d); R <- model.matrix(logistic, rest)
+        """units <- c(1, 100, 100)
+        X <- model.matrix(logistic, d); R <- model.matrix(logistic, rest)
         loss <- function(b) {
             mass <- 1
             for (p in plogis(R %*% (b / units))) mass <- c(mass * (1 - p), 0) + c(0, mass * p)
-            -sum(dbinom(d$won, 1, plogis(X %*% (b / units)), log = TRUE)) - log(mass[sum(rest$won) + 1])
+            sampled <- dbinom(d$won, 1, plogis(X %*% (b / units)), log = TRUE)
+            -sum(sampled) - log(mass[sum(rest$won) + 1])
         }
         best <- optim(coef(glm(logistic, binomial, d)) * units, loss, method = "BFGS",
                       control = list(reltol = 1e-15, ndeps = rep(1e-5, 3)))
