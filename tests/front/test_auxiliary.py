@@ -98,3 +98,24 @@ def test_a_labelled_covariance_equals_independent_errors():
 def test_impossible_totals_and_wrong_options_are_named(formula, options, message):
     with pytest.raises(lp.InputError, match=message):
         lp.auxiliary(formula, SAMPLE, **KNOWN | options)
+
+
+@pytest.mark.parametrize("method", ["smle", "fimle", "con", "pred", "limmle"])
+def test_an_unequal_spread_is_reported_unless_the_errors_are_robust(method):
+    x, noise = np.random.default_rng(0).standard_normal((2, 400))
+
+    def notes(spread, **options):
+        known = {"population_size": 5000, "means": {"outcome": 1, "x1": 0}}
+        return lp.auxiliary(1 + x + spread * noise, x, method=method, **known, **options).notes
+
+    assert '`x1` may cover under 93%. Use cov_type="robust"' in notes(0.5 + abs(x))[0]
+    assert notes(1) == notes(0.5 + abs(x), cov_type="robust") == ()
+
+
+@pytest.mark.parametrize(("slope", "warns"), [(0.5, False), (2.5, True)])
+def test_wtd_warns_where_few_controls_resemble_cases(slope, warns):
+    y = np.repeat([1, 0], 150)
+    x = np.random.default_rng(0).normal(slope * y)
+    known = {"population_size": 50_000, "means": {"outcome": 0.02}, "sampling": "case_control"}
+    fit = lp.auxiliary(y, x, family="binomial", method="wtd", **known)
+    assert any("resemble events" in note for note in fit.notes) == warns

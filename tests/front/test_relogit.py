@@ -6,6 +6,7 @@ from scipy.special import expit, logit, softmax
 
 import lopsided as lp
 
+pytestmark = pytest.mark.filterwarnings("ignore::lopsided.LopsidedWarning")
 FORMULA = "conflict ~ major + contig + power + maxdem + mindem + years"
 TAU = 1042 / 303772
 
@@ -139,3 +140,28 @@ def test_multinomial_prior_correction_recovers_the_population():
     corrected = lp.prior_correct(labelled, prevalence=shares, sample_share=[1 / 3] * 3)
     assert abs(naive - truth[:200]).mean() > 0.2
     assert abs(corrected.to_numpy() - truth[:200]).mean() < 0.003
+
+
+def case_control(ones, zeros, slope):
+    """Normal classes a ``slope`` apart follow a logit with that slope."""
+    y = np.repeat([1, 0], [ones, zeros])
+    return pd.DataFrame({"y": y, "x": np.random.default_rng(0).normal(slope * y)})
+
+
+@pytest.mark.parametrize(
+    ("sample", "options", "message"),
+    [
+        ((300, 900, 2.5), {"correction": "weighting"}, "non-events that resemble events"),
+        ((900, 300, 2.5), {"correction": "weighting", "prevalence": 0.99}, "the events that"),
+        ((60, 300, 0.5), {"correction": "weighting", "bias": "firth"}, "penalty is heavy"),
+        ((15, 900, 0.5), {"cov_type": "robust"}, "only 15 rows in"),
+        ((60, 60, 0.5), {"weights": np.tile([1, 1, 1, 30], 30)}, "rows in effect"),
+        ((300, 900, 0.5), {"cluster": np.arange(1200) % 20}, "only 20 clusters"),
+        ((15, 900, 0.5), {"correction": "weighting"}, None),
+        ((15, 30, 2.5), {"bias": "firth"}, None),
+        ((300, 900, 0.5), {"correction": "weighting", "bias": "firth", "prevalence": 0.2}, None),
+    ],
+)
+def test_warnings_where_intervals_cover_too_little(sample, options, message):
+    notes = lp.relogit("y ~ x", case_control(*sample), **{"prevalence": 0.01} | options).notes
+    assert [message in note for note in notes] == ([True] if message else [])

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 
 from lopsided._estimators.auxiliary import methods
-from lopsided._estimators.auxiliary.totals import Estimates, Totals
+from lopsided._estimators.auxiliary.totals import Totals
 from lopsided._front import columns
-from lopsided._front.auxiliary import known
+from lopsided._front.auxiliary import cautions, known
 from lopsided._front.auxiliary.model import LinearModel, LogisticModel
 from lopsided._front.design import prepare
 from lopsided._front.fit import Fit, Model
-from lopsided._numerics import Array
 from lopsided._numerics.threads import one_thread
 from lopsided.errors import InputError, check_choice
 
@@ -83,14 +82,15 @@ def auxiliary(
         result = methods.fit_logistic(
             method, design.X, y, totals, case_control=by_outcome, register=units, names=design.names
         )
-        model, notes = LogisticModel(design), _logistic_notes(method, y, totals, by_outcome)
+        model = LogisticModel(design)
+        notes = cautions.logistic(method, y, design.X @ result.coefficients, totals, by_outcome)
         details["Sampling"] = "case-control" if by_outcome else "simple random"
     else:
         robust, initial = cov_type == "robust", design.weights()
         result = methods.fit_linear(
             method, design.X, y, totals, robust=robust, initial=initial, names=design.names
         )
-        model, notes = LinearModel(design, result), _linear_notes(result, len(y))
+        model, notes = LinearModel(design, result), cautions.linear(design, y, result, robust)
         details["Residual variance"] = float(result.variance)
         details["Standard errors"] = "robust" if robust or result.weights is not None else "model's"
         if result.weights is not None:
@@ -121,32 +121,3 @@ def _check_options(method: str, family: str, sampling: str, weights: Any, cov_ty
         raise InputError('Only "calw" and "limcal" take weights: the others rest on the model.')
     if cov_type and (family == "binomial" or method in methods.CALIBRATION):
         raise InputError(f"{method} has one kind of standard error here, so leave out cov_type.")
-
-
-def _linear_notes(result: Estimates, n: int) -> list[str]:
-    notes = []
-    if result.weights is not None and (negative := int((result.weights < 0).sum())):
-        notes.append(
-            f"{negative:,} of the {n:,} calibration weights are negative: the sample is far from "
-            "the population's means, and the fit and its intervals are unreliable. Prefer fimle."
-        )
-    return notes
-
-
-def _logistic_notes(method: str, y: Array, totals: Totals, by_outcome: bool) -> list[str]:
-    notes = []
-    if method == "smle" and by_outcome:
-        notes.append("In a case-control sample, smle's intercept is not the population's.")
-    if method == "wtd" and by_outcome and min(y.sum(), (1 - y).sum()) < 500:
-        notes.append(
-            "With under 500 cases or controls, the 95% intervals of wtd may cover under 93%. "
-            'method="exp" knows the same, and covers better.'
-        )
-    if method in ("smear", "exp") and not by_outcome:
-        share = totals.mean_y
-        if abs(y.mean() - share) > 4 * np.sqrt(share * (1 - share) / len(y)):
-            notes.append(
-                f"{y.mean():.1%} of the sample are cases, against {share:.1%} of the population. "
-                'That is no random sample. Did you mean sampling="case_control"?'
-            )
-    return notes

@@ -11,8 +11,8 @@ from lopsided._estimators.rare_events.coefficients import Coefficients
 from lopsided._front import columns
 from lopsided._front.design import prepare
 from lopsided._front.fit import Estimate, Fit
+from lopsided._front.rare_events import cautions
 from lopsided._front.rare_events.model import RareEventsModel
-from lopsided._numerics import Array
 from lopsided._numerics.threads import one_thread
 from lopsided.errors import InputError, check_choice
 
@@ -21,7 +21,6 @@ _CITATION = (
     "Political Analysis 9(2), 137–163."
 )
 _BIAS = {"king_zeng": "King–Zeng", "firth": "Firth", "zelig": "as in Zelig", None: "none"}
-_FEW_CLUSTERS = 50
 
 
 @one_thread()
@@ -86,6 +85,17 @@ def relogit(
     elif len(limits) == 2:
         across = [estimate(tau).corrected for tau in expit(np.linspace(low, high, 21))]
 
+    notes = [] if clusters is None else cautions.few_clusters(clusters)
+    each = np.ones(len(y)) if survey is None else survey
+    if weighted and not robust:
+        notes.append("The information matrix gives wrong standard errors under weighting.")
+    if centre and correction == "weighting":
+        notes += cautions.reweighting(y, design.X @ result.uncorrected.estimate, centre, each)
+        if bias == "firth":
+            notes += cautions.heavy_penalty(y, design.X.shape[1], centre)
+    if robust and (survey is not None or not weighted):
+        notes += cautions.few_events(y, each)
+
     errors = "White's" if robust else "information matrix"
     details = {
         "Event": f"{design.response().name} = {event_label}, in {int(y.sum()):,} rows",
@@ -100,7 +110,7 @@ def relogit(
         design,
         RareEventsModel(design, y, centre, across),
         details=details,
-        notes=_warnings(y, design.X.shape[1], weighted, robust, clusters),
+        notes=notes,
         prevalence=Estimate(centre, 0.0, (limits[0], limits[-1])) if centre else None,
         citation=_CITATION,
     )
@@ -122,18 +132,3 @@ def _describe(correction: str, limits: list[float]) -> str:
         f"{correction}, to a prevalence from {limits[0]:.4g} to {limits[1]:.4g}. "
         "Estimates are at its middle, and intervals span all of it"
     )
-
-
-def _warnings(y: Array, k: int, weighted: bool, robust: bool, clusters: Array | None) -> list[str]:
-    notes = []
-    rarer = int(min(y.sum(), len(y) - y.sum()))
-    if weighted and not robust:
-        notes.append("The information matrix gives wrong standard errors under weighting.")
-    if robust and rarer < 50 * (k - 1):
-        notes.append(
-            f"White's errors run small with only {rarer} rows in the rarer class, so 95% intervals "
-            "may cover under 93%. Prior correction without weights does not need them."
-        )
-    if clusters is not None and clusters.max() + 1 < _FEW_CLUSTERS:
-        notes.append(f"With only {clusters.max() + 1} clusters, the intervals are too narrow.")
-    return notes
