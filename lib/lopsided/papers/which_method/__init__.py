@@ -1,0 +1,1 @@
+"""The five papers' methods side by side, on one real population."""
