@@ -12,6 +12,11 @@ from mdit_py_plugins.anchors import anchors_plugin
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 
 _POINTS_PER_EM = 14
+# The text's colour, and a hat that is not stretched.
+_MATHML_MENDS = (
+    ("<math ", '<math mathcolor="currentColor" '),
+    ("<mo>&#x00302;", '<mo stretchy="false">&#710;'),
+)
 
 
 def markdown(text: str) -> Markup:
@@ -70,8 +75,10 @@ def _svg(latex: str, inline: bool) -> str:
 
     ziamath.config.precision = 2
     try:
-        drawn = ziamath.Latex(_grouped(latex), size=16, inline=inline, color="currentColor")
-        svg = drawn.svg()
+        mathml = ziamath.zmath.tex2mml(_grouped(latex), inline=inline)
+        for old, new in _MATHML_MENDS:
+            mathml = mathml.replace(old, new)
+        svg = ziamath.Math(mathml, size=16).svg()
     except Exception:  # the parser has no base class for its errors
         return f'<code class="untypeset">{escape(latex)}</code>'
     box = re.search(r'viewBox="(.*?)"', svg)
@@ -95,7 +102,7 @@ def _grouped(latex: str) -> str:
 
 def _share_glyphs(html: str) -> str:
     """Each formula defines its glyphs. The page needs each of them once."""
-    pattern = re.compile(r'<symbol id="(.*?)".*?</symbol>', re.DOTALL)
+    pattern = re.compile(r'<symbol id="([^"]*)"[^>]*?(?:/>|>.*?</symbol>)', re.DOTALL)
     glyphs = {match[1]: match[0] for match in pattern.finditer(html)}
     shared = f'<svg class="glyphs" aria-hidden="true">{"".join(glyphs.values())}</svg>'
     return pattern.sub("", html).replace("<!-- glyphs -->", shared)
