@@ -23,6 +23,7 @@ def selection(population: pd.DataFrame, sample: pd.DataFrame, curves: dict[str, 
     left.hist(sample["x"][sample["y"] == 0], edges, color="C0", label="zeros collected")
     left.hist(sample["x"][sample["y"] == 1], edges, color="C1", alpha=0.75, label="all ones")
     left.set(xlabel="x", ylabel="rows (log scale)", yscale="log", title="The sample")
+    left.set_ylim(top=20 * left.get_ylim()[1])
     left.legend(loc="upper right", fontsize=8)
     x = np.linspace(-4, 5, 200)
     for (name, beta), colour, (_, line) in zip(curves.items(), ("k", "C1"), _STYLES, strict=False):
@@ -75,6 +76,7 @@ def differences(absolute: pd.DataFrame, relative: pd.DataFrame) -> Figure:
         axes.set_xticks(table.columns, [f"{percent_ones(b):.2g}" for b in table.columns])
         axes.set(yscale="log", xlabel="percent ones", title=title)
     panels[0].set_ylabel("mean difference, percentage points")
+    panels[1].set_ylabel("median difference, percent")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", title="n")
     return figure
 
@@ -91,6 +93,8 @@ def panels(table: pd.DataFrame, title: str, ylabel: str = "", log: bool = False)
             axes.plot(table[column], marker=shown, linestyle=line, label=column[-1])
         if log:
             axes.set_yscale("log")
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.yaxis.set_minor_formatter("{x:g}")
         else:
             axes.axhline(0, color="black", linewidth=0.8)
         name = ": ".join(_TITLES.get(part, part) for part in group)
@@ -108,7 +112,7 @@ def zeros_curve(errors: pd.DataFrame, ones: int) -> Figure:
     inflation = (errors / errors.iloc[-1]).drop(columns="Intercept")
     for position, (term, values) in enumerate(inflation.items()):
         axes.plot(values.index / ones, values, _STYLES[position % 3][1], label=term)
-    axes.axvspan(2, 5, color="#000000", alpha=0.07, label="the paper's advice")
+    axes.axvspan(2, 5, color="#e2e2e2", zorder=0, label="the paper's advice")
     axes.set(xscale="log", xlabel="zeros collected for each one", ylim=(0.95, None))
     axes.set_ylabel("standard error / that with all zeros")
     axes.xaxis.set_major_formatter("{x:g}")
