@@ -1,0 +1,76 @@
+"""The package as others get it: outside the checkout, with its declared dependencies and no R."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import lopsided as lp
+
+ROOT = Path(__file__).parents[2]
+
+
+def run(*command, cwd):
+    environment = {k: v for k, v in os.environ.items() if k not in ("LOPSIDED_R", "PYTHONPATH")}
+    done = subprocess.run(
+        list(map(str, command)), cwd=cwd, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    """The working tree as a repository of its own, so that uncommitted changes are tested too."""
+    folder = tmp_path_factory.mktemp("source")
+    for name in ("lib", "data", "notebooks"):
+        shutil.copytree(ROOT / name, folder / name)
+    (folder / "reports").mkdir()
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore", "reports/scorecard.csv"):
+        shutil.copy(ROOT / name, folder / name)
+    author = ["-c", "user.name=test", "-c", "user.email=", "-c", "commit.gpgsign=false"]
+    for arguments in (["init"], ["add", "."], [*author, "commit", "-m", "Copy"]):
+        run("git", *arguments, cwd=folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def programs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("environment")
+    run(sys.executable, "-m", "venv", folder, cwd=folder)
+    return folder / ("Scripts" if os.name == "nt" else "bin")
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+@pytest.mark.parametrize(("route", "paper"), [("wheel", "king_zeng"), ("git", "lancaster_imbens")])
+def test_an_installed_copy_works_in_an_empty_folder(route, paper, source, programs, tmp_path, mid):
+    target = f"git+{source.as_uri()}"
+    if route == "wheel":
+        run(sys.executable, "-m", "build", cwd=source)  # by way of the source distribution
+        target = next(source.glob("dist/*.whl"))
+    pip = programs / "python", "-m", "pip"
+    run(*pip, "uninstall", "--yes", "lopsided", cwd=tmp_path)
+    run(*pip, "install", "--constraint", ROOT / "constraints.txt", target, cwd=tmp_path)
+    assert "rpy2" not in run(*pip, "list", cwd=tmp_path)
+    lopsided = programs / "lopsided"
+
+    run(lopsided, "reproduce", paper, "--quick", cwd=tmp_path)
+    page = (tmp_path / "reports" / "scratch" / f"{paper}.html").read_text("utf-8")
+    assert "<strong>recorded</strong>" in page
+    assert "<strong>live</strong>" not in page
+
+    mid.to_csv(tmp_path / "mid.csv", sep=";", decimal=",", index=False)
+    options = "--formula", "conflict ~ power", "--prevalence", "0.3%", "--format", "json"
+    printed = json.loads(run(lopsided, "fit", "relogit", "mid.csv", *options, cwd=tmp_path))
+    expected = lp.relogit("conflict ~ power", mid, prevalence=0.003).params
+    assert [term["estimate"] for term in printed["coefficients"]] == pytest.approx(list(expected))
+
+    run(lopsided, "new", "study", cwd=tmp_path)
+    run(lopsided, "reproduce", "my_study", "--quick", cwd=tmp_path / "study")
+    run(lopsided, "check", "my_study", cwd=tmp_path / "study")
+    scorecard = tmp_path / "study" / "reports" / "scratch" / "scorecard.csv"
+    assert scorecard.read_text("utf-8").count("my_study,") == 12
