@@ -44,7 +44,7 @@ def standardise(X: Array, names: Sequence[str] | None = None) -> Basis:
     if failed or root.diagonal().min() < 1e-3:
         # Cholesky squares the condition number. QR is slower, and sees what is left of a column.
         blocks = [np.linalg.qr(X[rows] / norms, mode="r") for rows in row_blocks(n)]
-        root = np.linalg.qr(np.vstack(blocks), mode="r")
+        root = np.asarray(np.linalg.qr(np.vstack(blocks), mode="r"))
         _refuse_collinear(root, names or [f"column {j}" for j in range(k)])
         root = root * np.sign(root.diagonal())[:, None]
     transform = dtrtri(root)[0] * np.sqrt(n) / norms[:, None]
@@ -56,9 +56,9 @@ def _refuse_collinear(root: Array, names: Sequence[str]) -> None:
     dependent = np.flatnonzero(abs(root.diagonal()) < 1e-10)
     if not dependent.size:
         return
-    j = dependent[0]
+    j = int(dependent[0])
     loadings = np.linalg.solve(root[:j, :j], root[:j, j])
-    others = [names[i] for i in np.flatnonzero(abs(loadings) > 1e-7)]
+    others = [names[i] for i in range(j) if abs(loadings[i]) > 1e-7]
     if not others:
         problem = "is zero in every row"
     elif others == ["Intercept"]:

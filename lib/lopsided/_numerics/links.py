@@ -52,6 +52,11 @@ def _logistic_cdf(index: Any) -> Any:
     return 1 / (1 + np.exp(np.minimum(-index, 700.0)))
 
 
+def softplus(index: Array) -> Array:
+    """ln(1 + exp(t)), which does not overflow."""
+    return np.maximum(index, 0.0) + np.log1p(np.exp(-abs(index)))
+
+
 def _logistic(index: Array) -> Curve:
     p = _logistic_cdf(index)
     density = p * (1 - p)

@@ -38,6 +38,11 @@ def quadratic_forms(X: Array, matrix: Array) -> Array:
     return diagonal
 
 
+def inflation(X: Array, weights: Array) -> Array:
+    """1/(1 − hᵢ), by which HC3 makes up for residuals that a weighted fit has shrunk."""
+    return 1 / np.maximum(1 - weights * quadratic_forms(X, invert(gram(X, weights))), 1e-8)
+
+
 def meat(scores: Array, *, clusters: Array | None = None, strata: Array | None = None) -> Array:
     """The variance of the sum of the rows of ``scores``, with no small-sample factor.
 

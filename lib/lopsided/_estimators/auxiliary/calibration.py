@@ -4,7 +4,7 @@ import numpy as np
 
 from lopsided._estimators.auxiliary.totals import Estimates, Totals
 from lopsided._numerics import Array
-from lopsided._numerics.sandwich import gram, invert, meat, quadratic_forms, sandwich
+from lopsided._numerics.sandwich import gram, inflation, invert, meat, sandwich
 
 
 def calw(Z: Array, y: Array, totals: Totals, initial: Array | None = None) -> Estimates:
@@ -37,16 +37,12 @@ def _calibrated(
     # The part of each score that the controls predict is known from the population, and only the
     # rest is left to the sample (Deville and Särndal 1992). Both regressions shrink their
     # residuals, so each is inflated by its leverage, as in HC3.
-    scores = Z * (residuals * _inflation(Z, share))[:, None]
+    scores = Z * (residuals * inflation(Z, share))[:, None]
     loadings = (scores.T * share) @ controls @ inverse
-    left = (scores - controls @ loadings.T) * (weights * _inflation(controls, share))[:, None]
+    left = (scores - controls @ loadings.T) * (weights * inflation(controls, share))[:, None]
     by_x = loadings[:, 1:] if known is Z else None
     variance = meat(left) + loadings @ moments @ loadings.T / totals.size
     variance += totals.noise(loadings[:, 0] / spread, by_x)
     return Estimates(
         beta, sandwich(products, variance), weights @ residuals**2, totals.size * weights
     )
-
-
-def _inflation(X: Array, share: Array) -> Array:
-    return 1 / np.maximum(1 - share * quadratic_forms(X, invert(gram(X, share))), 1e-8)

@@ -10,7 +10,7 @@ import numpy as np
 
 from lopsided._estimators.auxiliary.totals import Estimates, Totals
 from lopsided._numerics import Array
-from lopsided._numerics.sandwich import gram
+from lopsided._numerics.sandwich import gram, inflation
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,7 @@ class _LeastSquares:
         loadings = self.Z / n + np.outer(np.broadcast_to(shared, n), gain)
         variances = np.full(n, self.scale)
         if self.robust:  # HC3
-            leverage = np.einsum("ij,ij->i", self.Z, self.Z) / n
-            variances = ((self.y - self.Z @ self.b) / np.maximum(1 - leverage, 1e-8)) ** 2
+            variances = ((self.y - self.Z @ self.b) * inflation(self.Z, np.ones(n))) ** 2
         return gram(loadings, variances) + own * np.outer(gain, gain)
 
     def noise_in_residual(self, totals: Totals) -> float:

@@ -10,7 +10,7 @@ from lopsided._estimators.auxiliary.unsampled import Terms, Unsampled
 from lopsided._numerics import Array
 from lopsided._numerics.logit import fit_logit, log_likelihood, require_both_classes
 from lopsided._numerics.newton import Maximum, maximise
-from lopsided._numerics.sandwich import gram, invert, meat, quadratic_forms, sandwich
+from lopsided._numerics.sandwich import inflation, invert, meat, sandwich
 from lopsided.errors import FitError
 
 
@@ -68,10 +68,8 @@ def climb(Z: Array, y: Array, totals: Totals, unsampled: Callable[[Array], Terms
 
 
 def leverage_inflation(Z: Array, beta: Array, weights: Array | float = 1.0) -> Array:
-    """1/(1 − hᵢ), by which HC3 makes up for residuals that the fit has shrunk."""
     p = expit(Z @ beta)
-    W = weights * p * (1 - p)
-    return 1 / np.maximum(1 - W * quadratic_forms(Z, invert(gram(Z, W))), 1e-8)
+    return inflation(Z, weights * p * (1 - p))
 
 
 def _with_sample(

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from lopsided._numerics import Array
+from lopsided._numerics.links import softplus
 from lopsided._numerics.sandwich import gram
 
 Terms = tuple[float, Array, Array]
@@ -59,12 +60,12 @@ class Unsampled:
         index = self.Z @ beta
         q, u = self.tilted(index)
         p, m = expit(index), self.weights
-        value = m @ _softplus(index + u) - u * self.cases if np.isfinite(u) else m @ (q * index)
+        value = m @ softplus(index + u) - u * self.cases if np.isfinite(u) else m @ (q * index)
         centre, variance = self.centre(q), m * q * (1 - q)
         hessian = gram(self.Z, variance - m * p * (1 - p)) - variance.sum() * np.outer(
             centre, centre
         )
-        return value - m @ _softplus(index), (m * (q - p)) @ self.Z, hessian
+        return value - m @ softplus(index), (m * (q - p)) @ self.Z, hessian
 
     def exact(self, beta: Array) -> Terms:
         """The count's log probability, by Fourier inversion around the saddlepoint.
@@ -98,7 +99,3 @@ class Unsampled:
         first /= mass
         change = (second + gram(centred, m * diagonal)) / mass - np.outer(first, first)
         return value + np.log(mass / points), gradient + first, hessian + change
-
-
-def _softplus(index: Array) -> Array:
-    return np.maximum(index, 0.0) + np.log1p(np.exp(-abs(index)))

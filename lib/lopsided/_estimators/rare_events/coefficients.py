@@ -11,7 +11,7 @@ from lopsided._estimators.rare_events.selection import case_control_weights, pri
 from lopsided._numerics import Array
 from lopsided._numerics.basis import Basis, standardise
 from lopsided._numerics.logit import fit_logit, require_both_classes, separation
-from lopsided._numerics.sandwich import gram, invert, meat, quadratic_forms
+from lopsided._numerics.sandwich import gram, invert, meat, quadratic_forms, sandwich
 from lopsided.errors import FitError, InputError
 
 
@@ -64,12 +64,13 @@ def relogit(
     beta = fit_firth(Z, y, weights) if bias == "firth" else _mle(basis, X, y, weights, names)
     p = expit(Z @ beta)
     W = p * (1 - p) * (1.0 if weights is None else weights)
-    variance = bread = invert(gram(Z, W))
+    information = gram(Z, W)
+    variance = bread = invert(information)
     if robust:
         scores = Z * ((y - p) * (1.0 if weights is None else weights))[:, None]
         groups = n if clusters is None else int(clusters.max()) + 1
         lost = k if bias == "zelig" and clusters is None else 1
-        variance = bread @ meat(scores, clusters=clusters) @ bread * groups / (groups - lost)
+        variance = sandwich(information, meat(scores, clusters=clusters)) * groups / (groups - lost)
 
     estimate, shrinkage = beta, 1.0
     if bias == "king_zeng":

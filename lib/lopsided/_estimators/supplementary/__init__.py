@@ -56,7 +56,7 @@ def full_data(sample: Sample, model: Response) -> tuple[Array, Array]:
     def objective(theta: Array) -> tuple[float, Array, Array]:
         value, slope, curvature = model.log_probability(sample, theta)
         return (
-            sample.weights @ value,
+            float(sample.weights @ value),
             model.gradient(sample, slope),
             model.hessian(sample, curvature),
         )

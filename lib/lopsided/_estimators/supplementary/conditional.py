@@ -26,7 +26,7 @@ from lopsided._estimators.supplementary.solution import (
     maximise_over_prevalence,
 )
 from lopsided._numerics import Array
-from lopsided._numerics.links import LOGIT
+from lopsided._numerics.links import LOGIT, softplus
 from lopsided._numerics.newton import Objective, maximise
 from lopsided._numerics.sandwich import gram
 
@@ -77,8 +77,7 @@ class Origin:
         self.hessian = bordered(gram(x, curvature), cross, cross.T, np.diag(spread @ member))
 
     def value(self) -> float:
-        softplus = np.maximum(self.log_odds, 0) + np.log1p(np.exp(-abs(self.log_odds)))
-        return float(self.pooled.s @ self.log_odds - softplus.sum())
+        return float(self.pooled.s @ self.log_odds - softplus(self.log_odds).sum())
 
     def rows(self) -> Array:
         """Each row's moments (43) and (44), the latter without its constant factor."""

@@ -8,6 +8,7 @@ import numpy as np
 from lopsided._numerics import Array
 from lopsided._numerics.basis import standardise
 from lopsided._numerics.sandwich import gram, invert, meat, sandwich
+from lopsided._numerics.threads import one_thread
 from lopsided.errors import FitError
 
 
@@ -19,6 +20,7 @@ class WeightedFit:
     overidentification: float | None  # Hansen's J
 
 
+@one_thread()
 def fit_weighted(
     y: Array,
     X: Array,

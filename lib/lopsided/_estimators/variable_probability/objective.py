@@ -14,6 +14,7 @@ from lopsided._estimators.variable_probability.multipliers import (
 from lopsided._estimators.variable_probability.neighbourhoods import Block, Neighbourhoods
 from lopsided._numerics import Array
 from lopsided._numerics.newton import maximise
+from lopsided._numerics.threads import one_thread
 from lopsided.errors import FitError
 
 
@@ -56,6 +57,7 @@ class SmoothedLikelihood:
         result = self.evaluate(theta)
         return result.value, result.gradient, result.hessian
 
+    @one_thread()
     def climb(
         self,
         start: Array,

@@ -15,6 +15,7 @@ from lopsided._estimators.variable_probability.objective import Evaluation, Smoo
 from lopsided._numerics import Array
 from lopsided._numerics.basis import standardise
 from lopsided._numerics.sandwich import invert, meat
+from lopsided._numerics.threads import one_thread
 from lopsided.errors import FitError
 
 # The optimiser works in units of this many standard errors, and steps about one unit at most.
@@ -119,6 +120,7 @@ class SelFit:
         return meat(scores) / (1 / self.retention).sum() ** 2
 
 
+@one_thread()
 def fit_linear(
     y: Array,
     X: Array,
@@ -135,6 +137,7 @@ def fit_linear(
     return _fit(moments, hoods, b, np.zeros(X.shape[1]), basis.transform, start)
 
 
+@one_thread()
 def fit_nonlinear(
     function: Callable[[Array], Array], start: Array, retention: Array, hoods: Neighbourhoods
 ) -> SelFit:
