@@ -92,6 +92,10 @@ def test_a_formula_sees_the_callers_functions_but_not_its_arrays(turnout):
     [
         ("vote ~ edcate", "Did you mean `educate`"),
         ("vote ~ C(id)", "2,000 columns.*at most 500"),
+        ("vote ~ C(id + 1)", "2,000 columns.*at most 500"),
+        ("vote ~ log(stray)", "row 7 holds 'unknown'"),
+        ("vote ~ I(stray * 2)", "row 7 holds 'unknown'"),
+        ("vote ~ Q()", "cannot be applied"),
         ("vote ~ stray", "mostly numbers, but row 7 holds 'unknown'"),
         ("vote ~ shouted", "'WHITE' in row 7"),
         ("vote ~ log(educate)", r"log\(educate\)` must hold finite numbers"),
@@ -113,3 +117,49 @@ def test_mistakes_are_named(turnout, formula, message):
 def test_a_shuffled_series_of_weights_is_not_matched_by_guesswork(turnout):
     with pytest.raises(lp.InputError, match="another order"):
         lp.relogit("vote ~ age", turnout, weights=turnout["age"].sort_values())
+
+
+@pytest.mark.parametrize(
+    ("as_in_r", "as_in_python"),
+    [
+        ("vote ~ age + I(age^2 + 1)", "vote ~ age + I(age**2 + 1)"),
+        ("vote ~ factor(race) + as.factor(age > 40)", "vote ~ C(race) + C(age > 40)"),
+        ("vote ~ sqrt(net.income) + net.income", "vote ~ np.sqrt(income) + income"),
+    ],
+)
+def test_formulas_as_r_spells_them(turnout, as_in_r, as_in_python):
+    fit = lp.relogit(as_in_r, turnout.rename(columns={"income": "net.income"}))
+    np.testing.assert_allclose(fit.params, lp.relogit(as_in_python, turnout).params)
+
+
+def test_a_dot_is_every_column_that_has_no_other_role(turnout):
+    data = turnout[["vote", "age", "race", "income"]].assign(w=1.0 + turnout.index % 3)
+    fit = lp.relogit("VOTE ~ . - income", data, weights="w")
+    pd.testing.assert_frame_equal(
+        fit.tidy(), lp.relogit("vote ~ age + race", data, weights="w").tidy()
+    )
+    linear = lp.ipw("scale(age) ~ .", data, retention=1 / data["w"])
+    assert list(linear.params.index) == ["Intercept", "vote", "race[T.white]", "income"]
+
+
+def test_a_dot_never_runs_a_columns_name(turnout):
+    names = {"age": "exit(3)", "income": "a` + exit(4) + `b", "educate": "C(vote)"}
+    data = turnout[["vote", *names]]
+    fit, plain = lp.relogit("vote ~ .", data.rename(columns=names)), lp.relogit("vote ~ .", data)
+    assert list(fit.params.index[1:]) == list(names.values())
+    np.testing.assert_allclose(fit.predict(data.rename(columns=names)), plain.predict())
+
+
+def test_new_rows_may_spell_a_level_in_another_case_but_hold_no_stray_word(turnout):
+    fit = lp.relogit("vote ~ race + age", turnout)
+    np.testing.assert_allclose(
+        fit.predict(turnout.assign(race=turnout["race"].str.upper())), fit.predict()
+    )
+    with pytest.raises(lp.InputError, match="`age`.*row 1 holds 'old'"):
+        fit.predict({"race": ["white", "white"], "age": ["30", "old"]})
+
+
+def test_a_warning_points_at_the_callers_line(turnout):
+    with pytest.warns(lp.LopsidedWarning) as caught:
+        lp.relogit("vote ~ age", turnout, cluster="race")
+    assert {warning.filename for warning in caught} == {__file__}

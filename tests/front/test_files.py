@@ -1,6 +1,7 @@
 import csv
 import gzip
 import io
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -157,3 +158,29 @@ def workbook():
 def test_a_bad_file_gets_its_cause(tmp_path, content, name, message):
     with pytest.raises(lp.InputError, match=message):
         lp.read(save(tmp_path, content, name))
+
+
+def test_labels_and_scaled_columns_in_a_file_that_r_wrote():
+    frame = lp.read(Path(__file__).parents[1] / "stored" / "haven.rds")
+    assert frame["sick"].tolist() == ["well", "ill", "ill", "well"]
+    assert list(frame["region"].cat.categories) == ["south", "north", "east"]
+    assert frame["region"].cat.codes.tolist() == [2, 0, -1, 1]
+    np.testing.assert_array_equal(frame["income"], [10, np.nan, 30, np.nan])
+    np.testing.assert_array_equal(frame["z"], [-1, 0, 1, np.nan])
+    assert lp.relogit("sick ~ 1", frame).details["Event"].startswith("sick = ill")
+
+
+def test_the_codes_one_and_two_do_not_say_which_is_the_event(tmp_path, mid):
+    labels = {"conflict": {1: "dispute", 2: "peace"}}
+    coded = mid.assign(conflict=2 - mid["conflict"])
+    pyreadstat.write_dta(coded, tmp_path / "mid.dta", variable_value_labels=labels)
+    with pytest.raises(lp.InputError, match="not clear which is the event"):
+        lp.relogit("conflict ~ years", lp.read(tmp_path / "mid.dta"))
+
+
+def test_a_code_for_no_answer_among_numbers_is_announced(tmp_path):
+    labels = {"income": {-99: "Refused", 0: "no income"}}
+    frame = pd.DataFrame({"income": [0, 25.0, -99]})
+    pyreadstat.write_dta(frame, tmp_path / "d.dta", variable_value_labels=labels)
+    with pytest.warns(lp.LopsidedWarning, match=r"numbers: `income = -99 \(Refused\)`\."):
+        lp.read(tmp_path / "d.dta")

@@ -209,3 +209,11 @@ def test_warnings_where_intervals_cover_too_little(options, message):
 def test_bad_input_is_explained(options, message):
     with pytest.raises(lp.LopsidedError, match=message):
         fit(**options)
+
+
+def test_a_formula_sees_the_callers_functions():
+    def doubled(values):
+        return 2 * values
+
+    ours = lp.supplementary("~ doubled(x) + z + region", CASES, BACKGROUND, prevalence=Q)
+    same(fit(), ours, np.array([1, 2, 1, 1, 1]))

@@ -1,5 +1,6 @@
 """Users' tables and columns, checked and turned into what the estimators take."""
 
+import re
 import unicodedata
 from collections.abc import Mapping
 from fractions import Fraction
@@ -13,6 +14,7 @@ from lopsided.errors import InputError, listing, suggestion
 
 _EVENT_WORDS = {"1", "yes", "y", "true", "t", "case", "event", "positive", "ja", "oui", "sí", "si"}
 _OTHER_WORDS = {"0", "no", "n", "false", "f", "control", "none", "negative", "nein", "non"}
+_FIGURE = re.compile(r"[-+−($€£¥]*[\d.,' ]*\d([eE][-+]?\d+)?[.,%)$€£¥ -]*")
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -38,11 +40,18 @@ def as_frame(data: Any) -> pd.DataFrame:
 
 def column(frame: pd.DataFrame, name: Any) -> pd.Series:
     """The column of that name in any letter case, or an error that offers the nearest."""
+    if (values := find(frame, name)) is None:
+        raise InputError(f"There is no column `{name}`. {suggestion(name, frame.columns)}")
+    return values
+
+
+def find(frame: pd.DataFrame, name: Any) -> pd.Series | None:
+    """The column of that name in any letter case, if there is one."""
     if name not in frame.columns:
         alike = [label for label in frame.columns if folded(label) == folded(name)]
-        if len(alike) != 1:
-            raise InputError(f"There is no column `{name}`. {suggestion(name, frame.columns)}")
-        return frame[alike[0]].rename(name)
+        if len(alike) > 1:
+            raise InputError(f"`{name}` could be any of {listing(alike)}. Rename all but one.")
+        return frame[alike[0]].rename(name) if alike else None
     values = frame[name]
     if isinstance(values, pd.DataFrame):
         raise InputError(f"{values.shape[1]} columns are named `{name}`. Rename all but one.")
@@ -55,38 +64,38 @@ def folded(name: object) -> str:
 
 def refuse_false_factor(values: pd.Series) -> None:
     """Refuse text that as a factor would give a quiet wrong fit: numbers, or a level misspelt."""
-    text = values.dropna().astype(str).str.strip()
-    counts = text.value_counts()
-    figures = counts.index.str.fullmatch(r"[-+−($€£¥]*[\d.,' ]*\d([eE][-+]?\d+)?[.,%)$€£¥ -]*")
+    counts = values.value_counts()
+    words = [level for level in counts.index if not _FIGURE.fullmatch(str(level).strip())]
     term = values.name if str(values.name).isidentifier() else f"`{values.name}`"
     way_out = f"or write C({term}) to take its levels as they stand."
-    if 2 * counts[figures].sum() <= len(text):
-        spellings: dict[str, Any] = {}
-        for level in values.value_counts().index:
-            if (
-                usual := spellings.setdefault(" ".join(folded(level).split()).rstrip(".,;"), level)
-            ) != level:
-                raise InputError(
-                    f"`{values.name}` holds {level!r} in row {values.eq(level).idxmax()}, and "
-                    f"{usual!r} elsewhere. Spell them alike, {way_out}"
-                )
-        return
-    if figures.all():
+    if not words and len(counts):
+        first = values.dropna()
         raise InputError(
-            f"`{values.name}` holds numbers as text, such as {text.iloc[0]!r} in row "
-            f"{text.index[0]}. Look for a word among its values, or convert it to "
+            f"`{values.name}` holds numbers as text, such as '{first.iloc[0]}' in row "
+            f"{first.index[0]}. Look for a word among its values, or convert it to "
             f"numbers, {way_out}"
         )
-    stray = text[text.isin(counts.index[~figures])]
-    raise InputError(
-        f"`{values.name}` is mostly numbers, but row {stray.index[0]} holds {stray.iloc[0]!r}. "
-        f"Correct that value or mark it as missing, {way_out}"
-    )
+    if len(words) < len(counts) and 2 * len(stray := values[values.isin(words)]) < counts.sum():
+        raise InputError(
+            f"`{values.name}` is mostly numbers, but row {stray.index[0]} holds '{stray.iloc[0]}'. "
+            f"Correct that value or mark it as missing, {way_out}"
+        )
+    spellings: dict[str, Any] = {}
+    for level in counts.index:
+        usual = spellings.setdefault(" ".join(folded(level).split()).rstrip(".,;"), level)
+        if usual != level:
+            raise InputError(
+                f"`{values.name}` holds {level!r} in row {values.eq(level).idxmax()}, and "
+                f"{usual!r} elsewhere. Spell them alike, {way_out}"
+            )
 
 
 def numbers(values: pd.Series) -> Array:
     """A column as finite floats, or an error that names the first row that is not one."""
-    result = pd.to_numeric(values, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":
+        result = values.to_numpy(dtype=float)
+    else:
+        result = pd.to_numeric(values, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     bad = np.flatnonzero(~np.isfinite(result))
     if bad.size:
         raise InputError(
@@ -157,12 +166,14 @@ def proportion(value: Any, name: str = "prevalence") -> float:
     try:
         if isinstance(value, str):
             text = value.strip().replace(" ", "")
-            if "/" not in text and (text.startswith("0,") or text.endswith("%")):
+            if re.fullmatch(r"([1-9]\d{0,2}(,\d{3})*|\d+)/[1-9]\d{0,2}(,\d{3})+", text):
+                text = text.replace(",", "")
+            elif "/" not in text and (text.startswith("0,") or text.endswith("%")):
                 text = text.replace(",", ".")
             result = float(Fraction(text[:-1]) / 100 if text.endswith("%") else Fraction(text))
         else:
             result = float(value)
-    except (TypeError, ValueError, ZeroDivisionError):
+    except (TypeError, ValueError, ZeroDivisionError, OverflowError):
         raise InputError(
             f"The {name} {value!r} is not a number. Write it as 0.003, 0.3% or 1042/303772."
         ) from None

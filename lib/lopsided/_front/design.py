@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lopsided._front import columns, formula
+from lopsided._front import columns, formula, syntax
 from lopsided._front.formula import Encoder
 from lopsided._numerics import Array
 from lopsided.errors import InputError, listing
@@ -62,16 +62,20 @@ def prepare(
     unless they hold one, and the outcome may be None.
     """
     formulas = {key: text for key, text in (others or {}).items() if text is not None}
-    sides = {key: formula.parse(text)[1] for key, text in formulas.items()}
     if isinstance(model, str):
         frame = columns.as_frame(data)
-        left, right = formula.parse(model)
+        roles = [getattr(value, "name", value) for value in (extras or {}).values()]
+        aside = [name for name in roles if isinstance(name, str)]
+        left, right = syntax.parse(model, frame, aside)
+        aside += syntax.variables(left or [], frame)[0]
+        sides = {key: syntax.parse(text, frame, aside)[1] for key, text in formulas.items()}
         read = [side for side in (left, right, *sides.values()) if side is not None]
-        needed = [name for side in read for name in formula.variables(side, frame)[0]]
+        needed = [name for side in read for name in syntax.variables(side, frame)[0]]
         used = formula.select(frame, list(dict.fromkeys(needed)))
         given = dict(extras or {})
     else:
         used = frame = _array_frame(data)
+        sides = {key: syntax.parse(text, frame)[1] for key, text in formulas.items()}
         given = {"outcome": model, **(extras or {})}
     beside = {key: aligned(key, value, frame) for key, value in given.items() if value is not None}
 

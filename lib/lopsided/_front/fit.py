@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from lopsided._front import columns
+from lopsided._front.caller import caller
 from lopsided._front.design import Design
 from lopsided._front.formula import Encoder
 from lopsided._front.tables import Table
@@ -130,7 +131,7 @@ class Fit:
         self._covariance = np.asarray(covariance)
         self._model = model
         for note in self.notes:
-            warnings.warn(note, LopsidedWarning, stacklevel=3)
+            warnings.warn(note, LopsidedWarning, stacklevel=caller()[1])
 
     @property
     def bse(self) -> pd.Series:

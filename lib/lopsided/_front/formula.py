@@ -1,44 +1,30 @@
-"""One side of a formula: which columns it reads, and how it turns rows into a matrix."""
+"""One side of a formula, applied to rows: the matrix, and the encoder that repeats it."""
 
-import ast
-import inspect
 import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from math import prod
-from types import ModuleType
 from typing import Any
 
 import cloudpickle
 import numpy as np
 import pandas as pd
-from formulaic import Formula, ModelSpec, SimpleFormula
+from formulaic import ModelSpec, SimpleFormula
 from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.materializers import PandasMaterializer
+from formulaic.parser.types import Factor, Term
 from formulaic.transforms import TRANSFORMS
+from formulaic.utils.stateful_transforms import stateful_eval
 
 from lopsided._front import columns
+from lopsided._front.syntax import parse as parse
+from lopsided._front.syntax import variables
 from lopsided._numerics import Array
 from lopsided.errors import InputError, listing
 
 MAX_COLUMNS = 500
-
-
-def parse(formula: str) -> tuple[SimpleFormula | None, SimpleFormula]:
-    """The two sides of a formula. The left is None in ``~ x``."""
-    try:
-        parsed: Any = Formula(formula)
-    except (FormulaicError, SyntaxError) as error:
-        raise InputError(
-            f"The formula {formula!r} cannot be read: {str(error).splitlines()[0]} "
-            "Put a name with spaces or signs in backticks, as in y ~ `net income`."
-        ) from error
-    left, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", parsed)
-    if not isinstance(right, SimpleFormula) or not isinstance(left, SimpleFormula | None):
-        raise InputError(f"The formula {formula!r} must have the form `y ~ x1 + x2`, without `|`.")
-    return left, right
 
 
 @dataclass
@@ -61,25 +47,34 @@ class Encoder:
         X = np.full((len(frame), len(self.names)), np.nan)
         if complete.any():
             used = tidy(used[complete])
-            self._refuse_unseen_levels(used)
+            self._as_in_sample(used)
             with _explained():
                 X[complete] = self.spec.get_model_matrix(
                     used.reset_index(drop=True), context=cloudpickle.loads(self.context)
                 )
         return X, frame.index
 
-    def _refuse_unseen_levels(self, used: pd.DataFrame) -> None:
+    def _as_in_sample(self, used: pd.DataFrame) -> None:
+        """Spell each level as the sample does. Refuse a new level, and a word among numbers."""
         assert self.spec is not None
         for expression, (_, state) in self.spec.encoder_state.items():
-            name = re.sub(r"^C\(`?(.*?)`?(,.*)?\)$", r"\1", expression)
-            if "categories" in state and name in used:
-                unseen = used[name][~used[name].isin(state["categories"])]
-                if len(unseen):
+            if (name := _unwrapped(expression, used)) not in used:
+                continue
+            if "categories" not in state:
+                if name == expression and used[name].dtype.kind not in "bif":
+                    used[name] = columns.numbers(used[name].astype(object))
+                continue
+            levels, values = state["categories"], used[name].astype(object)
+            spelling = {columns.word(level): level for level in levels}
+            respelt = {}
+            for row, level in values[~values.isin(levels)].drop_duplicates().items():
+                if columns.word(level) not in spelling:
                     raise InputError(
-                        f"`{name}` is '{unseen.iloc[0]}' in row {unseen.index[0]}, a level that "
-                        f"the fit has not seen. It knows {listing(state['categories'])}."
+                        f"`{name}` is '{level}' in row {row}, a level that the fit has not seen. "
+                        f"It knows {listing(levels)}."
                     )
-                used[name] = used[name].astype(object)
+                respelt[level] = spelling[columns.word(level)]
+            used[name] = values.replace(respelt) if respelt else values
 
     def _from_array(self, data: Any) -> tuple[Array, pd.Index]:
         expected = self.names[self.adds_constant :]
@@ -94,54 +89,10 @@ class Encoder:
         return (np.column_stack([np.ones(len(X)), X]) if self.adds_constant else X), index
 
 
-def variables(side: SimpleFormula, frame: pd.DataFrame) -> tuple[list[str], dict[str, Any]]:
-    """The columns that a side reads, and the caller's functions and constants that it names.
-
-    formulaic's own list leaves out the arguments of splines, and columns named like a transform.
-    """
-    needed: list[str] = []
-    context: dict[str, Any] = {}
-    for factor in (factor for term in side for factor in term.factors):
-        if factor.eval_method.value == "lookup":
-            needed.append(factor.expr)
-        elif factor.eval_method.value == "python":
-            for name, called in _names(factor.expr):
-                if name in frame.columns and not called:
-                    needed.append(name)
-                elif (value := _callers(name)) is not None:
-                    context[name] = value
-                elif name not in TRANSFORMS and not called:
-                    needed.append(name)
-    return list(dict.fromkeys(needed)), context
-
-
-def _names(expression: str) -> Iterator[tuple[str, bool]]:
-    """Each name in a Python expression, and whether it is called."""
-    quoted = re.sub(r"`([^`]*)`", lambda match: f"Q({match[1]!r})", expression)
-    nodes = list(ast.walk(ast.parse(quoted.strip())))
-    calls = [node for node in nodes if isinstance(node, ast.Call)]
-    for call in calls:
-        if getattr(call.func, "id", "") == "Q" and isinstance(call.args[0], ast.Constant):
-            yield str(call.args[0].value), False
-    for node in nodes:
-        if isinstance(node, ast.Name):
-            yield node.id, any(call.func is node for call in calls)
-
-
-def _callers(name: str) -> Any:
-    """A function, module or constant of the calling code. Its arrays would not stay aligned."""
-    frame = inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith("lopsided."):
-        frame = frame.f_back
-    value = {**frame.f_globals, **frame.f_locals}.get(name) if frame else None
-    usable = callable(value) or isinstance(value, ModuleType | int | float | str | list | tuple)
-    return value if usable and name not in TRANSFORMS else None
-
-
 def select(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    used = pd.DataFrame(index=frame.index)
-    if names:
-        used = pd.concat([columns.column(frame, name) for name in names], axis=1)
+    used = pd.DataFrame(
+        {name: columns.column(frame, name) for name in names}, frame.index, copy=False
+    )
     used.attrs = frame.attrs
     return used
 
@@ -152,7 +103,7 @@ def tidy(used: pd.DataFrame) -> pd.DataFrame:
     for name, values in used.items():
         if isinstance(values.dtype, pd.CategoricalDtype):
             result[name] = values.cat.remove_unused_categories()
-        elif values.dtype != np.float64:
+        elif values.dtype not in (np.float64, np.int64):
             plain = pd.Series(values.to_numpy(), index=values.index).infer_objects()
             if plain.dtype.kind in "mM":
                 raise InputError(f"`{name}` holds dates or times. Convert it to a number first.")
@@ -167,7 +118,7 @@ def tidy(used: pd.DataFrame) -> pd.DataFrame:
 def encode(side: SimpleFormula, used: pd.DataFrame) -> tuple[Array, Encoder]:
     """The design matrix of complete, tidy rows, and the encoder that repeats it on new ones."""
     needed, context = variables(side, used)
-    _refuse_absurd(side, used)
+    _refuse_absurd(side, used, context)
     with _explained():
         matrix = PandasMaterializer(used.reset_index(drop=True), context).get_model_matrix(
             side, output="pandas", na_action="raise"
@@ -195,26 +146,60 @@ def evaluate(side: SimpleFormula, used: pd.DataFrame) -> pd.Series:
     return pd.Series(X[:, 0], index=used.index, name=factors[0].expr)
 
 
-def _refuse_absurd(side: SimpleFormula, used: pd.DataFrame) -> None:
+def _unwrapped(expression: str, used: pd.DataFrame) -> str:
+    """``x`` for ``C(x, ...)``."""
+    return (
+        expression if expression in used else re.sub(r"^C\(`?(.*?)`?(,.*)?\)$", r"\1", expression)
+    )
+
+
+def _refuse_absurd(side: SimpleFormula, used: pd.DataFrame, context: dict[str, Any]) -> None:
     """Count each term's dummies before any are made."""
     for term in side:
-        levels = {}
-        for factor in term.factors:
-            name = re.sub(r"^C\(`?(.*?)`?(,.*)?\)$", r"\1", factor.expr)
-            if name not in used or (name == factor.expr and used[name].dtype.kind in "bif"):
-                continue
-            if name == factor.expr and used[name].dtype == object:
-                columns.refuse_false_factor(used[name])
-            levels[name] = used[name].nunique()
-            if levels[name] == 1:
-                raise InputError(f"`{name}` is '{used[name].iloc[0]}' in every row. Drop the term.")
-        count = prod(levels.values())
+        count = prod(_levels(factor, used, context) for factor in term.factors)
         if count > min(MAX_COLUMNS, max(len(used) // 2, 10)):
             raise InputError(
                 f"`{term}` would make {count:,} columns from {len(used):,} rows. A factor may make "
                 f"at most {MAX_COLUMNS}, and at most one for every two rows. Is it an ID? "
                 "Drop it, or group its levels."
             )
+
+
+def _levels(factor: Factor, used: pd.DataFrame, context: dict[str, Any]) -> int:
+    """The number of a factor's levels, and 1 for a number."""
+    name = _unwrapped(factor.expr, used)
+    if factor.eval_method.value == "literal":
+        return 1
+    if name not in used:
+        return _computed_levels(factor, used, context)
+    values = used[name]
+    if name == factor.expr and values.dtype.kind in "bif":
+        return 1
+    if name == factor.expr and values.dtype == object:
+        columns.refuse_false_factor(values)
+    if (count := values.nunique()) == 1:
+        raise InputError(f"`{name}` is '{values.iloc[0]}' in every row. Drop the term.")
+    return count
+
+
+def _computed_levels(factor: Factor, used: pd.DataFrame, context: dict[str, Any]) -> int:
+    """For a calculation such as C(round(x)), or log(x) where a stray word has left x as text."""
+    read = {name: used[name] for name in variables([Term([factor])], used)[0]}
+    text = [values for values in read.values() if values.dtype == object]
+    declared = factor.expr.startswith("C(")
+    if not text and not declared:
+        return 1
+    try:
+        with np.errstate(all="ignore"):
+            result = stateful_eval(factor.expr, {**TRANSFORMS, **context, **read}, {}, {}, None)
+        values = pd.Series(np.asarray(result))
+    except Exception:  # the user's own code, whose error formulaic will report
+        values, declared = pd.Series(dtype=object), False
+    if not declared and values.dtype.kind in "biuf":
+        return 1
+    for source in () if declared else text:
+        columns.refuse_false_factor(source)
+    return values.nunique()
 
 
 @contextmanager

@@ -130,7 +130,7 @@ class Table:
     def _header(self) -> list[list[str]]:
         columns, stubs = self.frame.columns, self._stubs()
         rows = [
-            [""] * stubs + [_label(label) for label in columns.get_level_values(level)]
+            [""] * stubs + [label(name) for name in columns.get_level_values(level)]
             for level in range(columns.nlevels)
         ]
         rows[-1][:stubs] = [str(name or "") for name in self.frame.index.names[:stubs]]
@@ -140,10 +140,10 @@ class Table:
         stubs, rows = self._stubs(), []
         above: tuple[str, ...] = ()
         for key, *cells in self.frame.itertuples():
-            labels = tuple(map(_label, key if isinstance(key, tuple) else [key][:stubs]))
+            labels = tuple(map(label, key if isinstance(key, tuple) else [key][:stubs]))
             shown = [
-                "" if j < stubs - 1 and labels[: j + 1] == above[: j + 1] else label
-                for j, label in enumerate(labels)
+                "" if j < stubs - 1 and labels[: j + 1] == above[: j + 1] else text
+                for j, text in enumerate(labels)
             ]
             rows.append(shown + [number(cell, self.digits) for cell in cells])
             above = labels
@@ -176,12 +176,12 @@ def number(value: Any, digits: int = 4) -> str:
         return str(value)
     if np.isnan(value):
         return ""
-    if value and not 10.0**-digits <= abs(value) < 1e7:
+    if value and not 10.0**-digits <= abs(float(value)) < 1e7:
         return f"{value:.{max(digits - 2, 1)}e}"
     return f"{value + 0.0:.{digits}f}"
 
 
-def _label(value: Any) -> str:
+def label(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 

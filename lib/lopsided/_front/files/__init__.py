@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from lopsided._front.caller import caller
 from lopsided._front.files import delimited, packaged, values
 from lopsided._front.files.grid import Grid, find_table
 from lopsided.errors import InputError, LopsidedWarning, check_choice
@@ -40,15 +41,11 @@ def read(
     The options are needed only where the file is ambiguous, and the error then names the one.
     ``sheet`` picks a worksheet, or an object in an ``.rda``. ``header`` is a line, counted from 1.
     """
-    frame = read_numbered(
-        path, sheet=sheet, encoding=encoding, separator=separator, decimal=decimal, header=header
-    )
-    return frame.reset_index(drop=True)
+    return read_numbered(path, sheet, encoding, separator, decimal, header).reset_index(drop=True)
 
 
 def read_numbered(
     path: str | Path,
-    *,
     sheet: str | None = None,
     encoding: str | None = None,
     separator: str | None = None,
@@ -61,12 +58,15 @@ def read_numbered(
     try:
         content = _load(path, sheet, encoding, separator)
         if isinstance(content, pd.DataFrame):
-            return content.set_axis(pd.RangeIndex(1, len(content) + 1))
-        frame = values.infer(find_table(content, header), decimal, content.separator)
+            frame = content.set_axis(pd.RangeIndex(1, len(content) + 1))
+            remarks = frame.attrs.pop("remarks", [])
+        else:
+            frame = values.infer(find_table(content, header), decimal, content.separator)
+            remarks = content.remarks
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from error.__cause__
-    for remark in content.remarks:
-        warnings.warn(f"{path.name}: {remark}", LopsidedWarning, stacklevel=3)
+    for remark in remarks:
+        warnings.warn(f"{path.name}: {remark}", LopsidedWarning, stacklevel=caller()[1])
     return frame
 
 
@@ -94,5 +94,5 @@ def _bytes(path: Path, count: int = -1) -> bytes:
             return file.read(count)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(
-            f"Cannot read {path}: {getattr(error, 'strerror', 0) or error}."
+            f"This cannot be read from {path.parent}: {getattr(error, 'strerror', 0) or error}."
         ) from error

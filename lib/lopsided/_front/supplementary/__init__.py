@@ -1,12 +1,10 @@
 """`lp.supplementary`: a sample of cases, and a background sample whose outcome is unknown."""
 
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import ThreadpoolController
 
 from lopsided._estimators.supplementary import (
     KNOWN,
@@ -26,11 +24,11 @@ from lopsided._front.supplementary.pairing import Pair, pair
 from lopsided._numerics import Array
 from lopsided._numerics.basis import standardise
 from lopsided._numerics.links import LINKS
+from lopsided._numerics.threads import one_thread
 from lopsided.errors import FitError, InputError, check_choice, listing
 
 __all__ = ["supplementary"]
 
-_thread_pools = cache(ThreadpoolController)
 _POLYTOMOUS = ("calibrated", "unconstrained", "gmm", "pseudo_mle")
 _ERARD = (
     "Erard, B. (2017). Modeling qualitative outcomes by supplementing participant data with "
@@ -49,6 +47,7 @@ _CITATIONS = {
 }
 
 
+@one_thread()
 def supplementary(
     formula: str | None,
     cases: Any,
@@ -107,13 +106,11 @@ def supplementary(
 
     profile = None
     try:
-        # Hundreds of thin products: on a busy machine, BLAS threads spend their time waiting.
-        with _thread_pools().limit(limits=1, user_api="blas"):
-            if known is None:
-                solution, profile = unknown.search(method, samples, response, float(whole[0]))
-            else:
-                solution = _solve_known(method, samples, response, known)
-            covariance = solution.covariance()
+        if known is None:
+            solution, profile = unknown.search(method, samples, response, float(whole[0]))
+        else:
+            solution = _solve_known(method, samples, response, known)
+        covariance = solution.covariance()
     except FitError as error:
         raise cautions.explained(error, data, method) from None
 

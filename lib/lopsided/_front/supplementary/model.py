@@ -13,6 +13,7 @@ from lopsided._estimators.supplementary.profile import Profile
 from lopsided._front.fit import Fit, Model, wald_interval
 from lopsided._front.supplementary.pairing import Pair
 from lopsided._front.supplementary.unknown import PrevalenceProfile
+from lopsided._front.tables import label
 from lopsided._numerics import Array
 from lopsided.errors import InputError
 
@@ -97,14 +98,10 @@ class SupplementaryModel(Model):
                 for level in levels[1:]:
                     changed = frame.copy()
                     changed[name] = level
-                    yield str(name), f"{_label(level)} - {_label(levels[0])}", base, changed, 1.0
+                    yield str(name), f"{label(level)} - {label(levels[0])}", base, changed, 1.0
             else:
                 step, low, high = 1e-5 * values.std(), frame.copy(), frame.copy()
                 # Splines are not defined beyond the data.
                 low[name] = np.maximum(values - step, levels[0])
                 high[name] = np.minimum(values + step, levels[-1])
                 yield str(name), "slope", low, high, (high[name] - low[name]).to_numpy()
-
-
-def _label(level: object) -> str:
-    return f"{level:g}" if isinstance(level, float) else str(level)

@@ -1,13 +1,12 @@
 """Two frames, from two sources, made into one design."""
 
-import re
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lopsided._front import columns, formula
+from lopsided._front import columns, formula, syntax
 from lopsided._front.design import Design, aligned, prepare
 from lopsided._numerics import Array
 from lopsided.errors import InputError, listing, suggestion
@@ -49,10 +48,14 @@ def pair(model: str | None, cases: Any, background: Any, extras: dict[str, Any])
                 f"The cases have {len(names)} columns, and the background {frames[1].shape[1]}."
             )
     else:
-        left, side = formula.parse(model)
-        names, right = formula.variables(side, frames[0])[0], "~" + model.split("~", 1)[-1]
+        shared = set(map(columns.folded, frames[1].columns))
+        aside = [name for name in frames[0].columns if columns.folded(name) not in shared]
+        aside += [column.name for one in beside.values() for column in one if column is not None]
+        left, side = syntax.parse(model, frames[0], aside)
+        names = syntax.variables(side, frames[0])[0]
+        right = "~" + syntax.respelt(model, frames[0].columns).split("~", 1)[-1]
         if left is not None:
-            read = formula.variables(left, frames[0])[0]
+            read = syntax.variables(left, frames[0])[0]
             outcome = formula.evaluate(left, _matched(frames[0], read, "cases"))
     frames = [_matched(frame, names, name) for frame, name in zip(frames, SAMPLES, strict=True)]
     n1 = len(frames[0])
@@ -114,20 +117,10 @@ def _frame(data: Any, model: str | None) -> pd.DataFrame:
     return pd.DataFrame(np.asarray(data)).rename(columns=lambda j: f"x{j + 1}")
 
 
-def _find(frame: pd.DataFrame, name: Any) -> pd.Series | None:
-    """The column of that name, whatever its letter case."""
-    if name in frame.columns:
-        return columns.column(frame, name)
-    alike = [other for other in frame.columns if columns.folded(other) == columns.folded(name)]
-    if len(alike) > 1:
-        raise InputError(f"`{name}` could be any of {listing(alike)}. Rename all but one.")
-    return columns.column(frame, alike[0]).rename(name) if alike else None
-
-
 def _matched(frame: pd.DataFrame, names: list[str], sample: str) -> pd.DataFrame:
     found = {}
     for name in names:
-        if (values := _find(frame, name)) is None:
+        if (values := columns.find(frame, name)) is None:
             hint = suggestion(name, frame.columns)
             raise InputError(f"There is no column `{name}` in the {sample}. {hint}")
         found[name] = values.array
@@ -139,7 +132,7 @@ def _extra(key: str, given: Any, frames: list[pd.DataFrame]) -> list[pd.Series |
     if given is None:
         return [None, None]
     if isinstance(given, str):
-        found = [_find(frame, given) for frame in frames]
+        found = [columns.find(frame, given) for frame in frames]
         if found[0] is None and found[1] is None:
             hint = suggestion(given, [*frames[0].columns, *frames[1].columns])
             raise InputError(f"Neither sample has a column `{given}`. {hint}")
@@ -197,8 +190,7 @@ def _refuse_words(values: pd.Series, sample: str, other: str) -> None:
 
 
 def _is_factor(values: pd.Series, right: str) -> bool:
-    wrapped = re.search(rf"\bC\(\s*`?{re.escape(str(values.name))}`?\s*[,)]", right)
-    return bool(wrapped) or not _numeric(values)
+    return syntax.is_declared_factor(values.name, right) or not _numeric(values)
 
 
 def _keep_shared_levels(factors: pd.DataFrame, n1: int, kept: Array) -> list[str]:

@@ -19,7 +19,7 @@ POOLED = (
     "lancaster_imbens",
     "cosslett_lancaster_imbens",
 )
-_NO_EVENT = {"0", "0.0", "false", "no", "none"}
+_NO_EVENT = {"0", "false", "no", "none"}
 
 
 def outcome_levels(pair: Pair, prevalence: Any, ordered: bool) -> list[Any]:
@@ -30,7 +30,7 @@ def outcome_levels(pair: Pair, prevalence: Any, ordered: bool) -> list[Any]:
             raise InputError("ordered=True needs the cases' outcome, as in `grade ~ x`.")
         return ["case"]
     seen = list(outcome.unique())
-    if zeros := [level for level in seen if str(level).strip().casefold() in _NO_EVENT]:
+    if zeros := [level for level in seen if columns.word(level) in _NO_EVENT]:
         raise InputError(
             f"`{outcome.name}` is '{zeros[0]}' in row {(outcome == zeros[0]).idxmax()} of the "
             "cases, but every row there must have had the event. Leave such rows out, or give "
@@ -42,8 +42,10 @@ def outcome_levels(pair: Pair, prevalence: Any, ordered: bool) -> list[Any]:
         return [level for level in outcome.cat.categories if level in seen]
     if pd.api.types.is_numeric_dtype(outcome.dtype) or not ordered or len(seen) == 1:
         return sorted(seen, key=None if pd.api.types.is_numeric_dtype(outcome.dtype) else str)
-    if isinstance(prevalence, Mapping | pd.Series) and set(prevalence.keys()) == set(seen):
-        return list(prevalence.keys())
+    if isinstance(prevalence, Mapping | pd.Series):
+        order = list(map(columns.word, prevalence.keys()))
+        if sorted(order) == sorted(map(columns.word, seen)):
+            return sorted(seen, key=lambda level: order.index(columns.word(level)))
     raise InputError(
         f"The order of {listing(seen)} is not known. Make `{outcome.name}` an ordered "
         "categorical or a number, or list the prevalences from the lowest outcome up."
@@ -59,22 +61,19 @@ def prevalences(prevalence: Any, levels: list[Any]) -> Array:
             f"The cases have the outcomes {listing(levels)}, so the prevalence must give a share "
             f"for each, as in {{'{levels[0]}': 0.1, ...}}. For one outcome, write `~ x`."
         )
-    given = {_key(level): share for level, share in prevalence.items()}
-    if set(given) != {_key(level) for level in levels}:
+    given = {columns.word(level): share for level, share in prevalence.items()}
+    if sorted(given) != sorted(map(columns.word, levels)):
         raise InputError(
-            f"The prevalence has shares for {listing(given)}, but the cases' outcomes are "
-            f"{listing(levels)}. Name the outcome in the formula, and give a share for each."
+            f"The prevalence has shares for {listing(prevalence.keys())}, but the cases' "
+            f"outcomes are {listing(levels)}. Name the outcome in the formula, and give a share "
+            "for each."
         )
-    shares = np.array([columns.proportion(given[_key(level)]) for level in levels])
+    shares = np.array([columns.proportion(given[columns.word(level)]) for level in levels])
     if shares.sum() >= 1:
         raise InputError(
             f"The prevalences add up to {shares.sum():g}, which leaves nobody without the event."
         )
     return shares
-
-
-def _key(level: object) -> str:
-    return str(level).removesuffix(".0")
 
 
 def build(pair: Pair, x: Array, levels: list[Any]) -> Samples:
