@@ -13,14 +13,20 @@ Decorator = Callable[[Any], Any]
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _READING = ("sheet", "encoding", "separator", "decimal", "header")
 _COMMON = [
-    click.option("--formula", required=True, help='Such as "y ~ x + C(g)". It can run Python.'),
+    click.option(
+        "--formula", required=True, help='Such as "y ~ x + C(g)" or "y ~ .". It can run Python.'
+    ),
     click.option(
         "--format",
         "form",
         type=click.Choice(["text", "json", "csv", "latex", "html"], case_sensitive=False),
         default="text",
     ),
-    click.option("--sheet", help="The worksheet, or the object in an .rda file."),
+    click.option(
+        "--sheet",
+        multiple=True,
+        help="The worksheet, or the object in an .rda file. Repeat it for a second file.",
+    ),
     click.option("--encoding", help="Such as cp1250, where the guess is wrong."),
     click.option("--separator", help="Between cells, where the guess is wrong."),
     click.option("--decimal", type=click.Choice([".", ","]), help="Where 1.234 is ambiguous."),
@@ -109,7 +115,7 @@ _method(
 _method(
     "auxiliary",
     "Linear or logistic regression with totals known from a census.",
-    click.option("--population-size", type=float, metavar="N"),
+    click.option("--population-size", type=values.Count(), metavar="N"),
     click.option("--means", type=values.Pairs(), multiple=True, help="Such as y=9.8,x=2.1."),
     click.option("--method", help="fimle (the default), smle, calw, smear and others: see docs."),
     click.option("--family", help="gaussian (the default) or binomial."),

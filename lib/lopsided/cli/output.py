@@ -10,7 +10,7 @@ import pandas as pd
 
 from lopsided._front.fit import Fit
 from lopsided._front.tables import Table
-from lopsided.errors import LopsidedWarning
+from lopsided.errors import InputError, LopsidedWarning, listing
 from lopsided.workbench.own_data.request import Request
 
 
@@ -62,11 +62,17 @@ def _test_table(request: Request, frame: pd.DataFrame) -> Table:
     from lopsided import el_test
     from lopsided._front.design import prepare
 
-    terms = request.formula.rpartition("~")[2]
+    left, _, terms = (part.strip() for part in request.formula.rpartition("~"))
+    if left and terms != "1":
+        raise InputError('el_test has no regressors. Name its columns as in "~ x1 + x2".')
+    terms = left or terms
     design = prepare(f"~ 0 + {terms}", frame, extras={"weights": request.options.get("weights")})
-    test = el_test(design.X, request.options["mean"], design.weights())
+    mean = request.options["mean"]
+    if len(mean) != len(design.names):
+        raise InputError(f"--mean needs one number for each of {listing(design.names)}.")
+    test = el_test(design.X, mean, design.weights())
     row = {"statistic": test.statistic, "df": test.df, "p.value": test.pvalue}
     notes = [f"Rows: {len(design.X):,} used, {design.dropped:,} dropped for missing values."]
     if not test.inside_hull:
         notes.append("The mean lies outside the data's convex hull, so the statistic is infinite.")
-    return Table(pd.DataFrame([row]), f"Empirical likelihood test: {terms.strip()}", notes)
+    return Table(pd.DataFrame([row]), f"Empirical likelihood test: {terms}", notes)

@@ -11,7 +11,14 @@ def _pairs(text: str) -> dict[str, str]:
     pair = r"\s*(.+?)\s*=\s*([-+\d.][\d.eE+%/ -]*(?:,\d+%?)?)\s*(?:[,;]|$)"
     if not re.fullmatch(f"(?:{pair})+", text):
         raise click.BadParameter(f"{text!r} should look like NAME=0.2,NAME=0.5.")
-    return {name: value.replace(",", ".") for name, value in re.findall(pair, text)}
+    pairs = dict(re.findall(pair, text))
+    for name, value in pairs.items():
+        if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", value):
+            raise click.BadParameter(
+                f"In {name}={value} the comma may be a decimal mark or a thousands separator. "
+                f"Write {value.replace(',', '.')} or {value.replace(',', '')}."
+            )
+    return {name: value.replace(",", ".") for name, value in pairs.items()}
 
 
 def _number(text: str) -> float:
@@ -31,6 +38,16 @@ class Prevalence(click.ParamType):
         if "=" in value:
             return _pairs(value)
         return value.split("..") if ".." in value else value
+
+
+class Count(click.ParamType):
+    """A whole number, so that a mark before three digits can only group thousands."""
+
+    name = "count"
+
+    def convert(self, value: str, *_: Any) -> Any:
+        grouped = re.fullmatch(r"\d{1,3}([,.' ])\d{3}(\1\d{3})*", value)
+        return _number(re.sub(r"\D", "", value) if grouped else value)
 
 
 class Pairs(click.ParamType):

@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 
 import lopsided as lp
 from lopsided._front import columns
-from lopsided._front.supplementary.pairing import pair
+from lopsided._front.design import prepare
 from lopsided._numerics.sandwich import invert
 from lopsided.errors import LopsidedError
 from lopsided.workbench.own_data.request import Request
@@ -25,17 +25,18 @@ NAIVE = {
 _ODDS_FACTORS = (0.5, 0.75, 1.0, 1.5, 2.0)
 
 
-def naive(request: Request) -> "lp.Fit":
-    options, data = request.options, request.frames["file"]
+def naive(request: Request, fit: "lp.Fit") -> "lp.Fit":
+    """On the rows and columns that the corrected fit used."""
+    options, data = request.options, fit._model.frame
+    assert data is not None
     if request.method == "relogit":
         return lp.relogit(request.formula, data, bias=None, event=options.get("event"))
     if request.method == "supplementary":
-        right = request.formula.rpartition("~")[2]
-        both = pair(f"~{right}", data, request.frames["background"], {"weights": None})
-        stacked = both.frame.assign(is_case=np.arange(len(both.frame)) < both.n1)
-        return lp.relogit(f"is_case ~{right}", stacked, bias=None)
+        stacked = data.assign(**{"is a case": np.arange(len(data)) < len(data) - len(fit._model.X)})
+        return lp.relogit(f"`is a case` ~{request.formula.split('~', 1)[-1]}", stacked, bias=None)
     if request.method == "auxiliary":
-        return request.fit(method="smle", weights=None)
+        same = {key: options[key] for key in ("family", "event") if key in options}
+        return lp.auxiliary(request.formula, data, method="smle", **same)
     return lp.ipw(request.formula, data, instruments=options.get("instruments"))
 
 
@@ -55,7 +56,7 @@ def variables(request: Request, fit: "lp.Fit") -> pd.DataFrame:
             values = columns.column(frame, name)
             span = f"{values.nunique()} levels"
             if values.dtype.kind in "iuf":
-                span = f"{values.min():.4g} to {values.max():.4g}"
+                span = f"{values.min():.7g} to {values.max():.7g}"
             rows[role, name] = len(values), int(values.isna().sum()), span
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["rows", "missing", "values"])
     return table.set_axis(pd.MultiIndex.from_tuples(rows, names=["", "variable"]))
@@ -97,14 +98,27 @@ def sensitivity(request: Request, fit: "lp.Fit") -> tuple[str, pd.DataFrame]:
     return name, pd.DataFrame.from_dict(rows, orient="index").rename_axis(name)
 
 
+def _other_means(request: Request, fit: "lp.Fit") -> dict[float, dict[str, Any]]:
+    """In steps of the sample mean's standard error, which suit any origin and any unit."""
+    options = request.options
+    outcome, means = prepare(request.formula, fit._model.frame).response(), options.get("means", {})
+    key = next((k for k in means if _spaceless(k) == _spaceless(outcome.name)), None)
+    if key is None:
+        return {}
+    binary = options.get("family") == "binomial"
+    spread = np.sqrt(means[key] * (1 - means[key])) if binary else columns.numbers(outcome).std()
+    values = means[key] + np.arange(-2, 3) * spread / np.sqrt(fit.nobs)
+    return {value: {"means": means | {key: value}} for value in values}
+
+
+def _spaceless(name: object) -> str:
+    return "".join(columns.folded(name).replace("`", "").split())
+
+
 def _alternatives(request: Request, fit: "lp.Fit") -> tuple[str, dict[float, dict[str, Any]]]:
     options = request.options
     if request.method == "auxiliary":
-        outcome = request.formula.partition("~")[0].strip(" `")
-        means = dict(options.get("means", {}))
-        key = next((k for k in means if columns.folded(k) == columns.folded(outcome)), None)
-        values = [means[key] * factor for factor in (0.9, 0.95, 1, 1.05, 1.1)] if key else []
-        return "the outcome's mean", {v: {"means": means | {key: v}} for v in values}
+        return "the outcome's mean", _other_means(request, fit)
     if request.method in ("ipw", "sel"):
         given = options.get("retention")
         if given is None:

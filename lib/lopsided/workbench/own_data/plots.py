@@ -5,8 +5,10 @@ import pandas as pd
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 import lopsided as lp
+from lopsided._front import syntax, tables
 
 _MOST_PANELS = 9
 
@@ -17,15 +19,17 @@ def effects(fits: dict[str, "lp.Fit"]) -> Figure:
     assert model.frame is not None
     names = model.encoder.variables[:_MOST_PANELS]
     figure, panels = _grid(len(names))
+    for axes in panels[1:]:
+        axes.sharey(panels[0])
     for axes, name in zip(panels, names, strict=True):
         values = model.frame[name]
-        continuous = values.dtype.kind in "if" and f"C({name}" not in str(fits["corrected"].formula)
-        continuous = continuous and values.nunique() > 2
+        continuous = values.dtype.kind in "if" and values.nunique() > 2
+        continuous &= not syntax.is_declared_factor(name, str(fits["corrected"].formula))
         grid = values.drop_duplicates().sort_values().head(12).to_numpy()
         if continuous:
             grid = np.linspace(values.quantile(0.01), values.quantile(0.99), 40)
         rows = model.completed(pd.DataFrame({name: grid}))
-        positions = grid if continuous else [str(level) for level in grid]
+        positions = grid if continuous else [tables.label(level) for level in grid]
         for label, fit in fits.items():
             predicted = pd.DataFrame(fit.predict(rows))
             line = "" if not continuous else "--" if label == "naive" else "-"
@@ -34,14 +38,15 @@ def effects(fits: dict[str, "lp.Fit"]) -> Figure:
                 legend = f"{label}: {column}" if predicted.shape[1] > 1 else label
                 axes.plot(positions, curve, linestyle=line, marker=marker, label=legend)
         axes.set_xlabel(name)
-        low, high = axes.dataLim.intervaly
-        if 0 < 30 * low < high:  # a rare event's risk would lie flat on the axis
-            axes.set_yscale("log")
         if not continuous:
             axes.margins(x=0.25)
             axes.tick_params("x", labelrotation=30 if len(grid) > 3 else 0)
     figure.supylabel("predicted mean of the outcome", fontsize=10)
     if panels:
+        low, high = Bbox.union([axes.dataLim for axes in panels]).intervaly
+        if 0 < 30 * low < high:  # a rare event's risk would lie flat on the axis
+            panels[0].set_yscale("log")
+            panels[0].yaxis.set_major_formatter("{x:g}")  # the default is written as mathematics
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
 

@@ -4,6 +4,7 @@ import json
 import unicodedata
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from itertools import cycle
 from pathlib import Path
 from typing import Any, Self
 
@@ -52,7 +53,13 @@ class Request:
 
     @cached_property
     def frames(self) -> dict[str, pd.DataFrame]:
-        return {key: read_numbered(path, **self.reading) for key, path in self.files.items()}
+        sheets = self.reading.get("sheet", [None])
+        if len(sheets) > len(self.files):
+            raise InputError("Give --sheet once, or once for each file.")
+        return {
+            key: read_numbered(path, **self.reading | {"sheet": sheet})
+            for (key, path), sheet in zip(self.files.items(), cycle(sheets))
+        }
 
     def fit(self, **changes: Any) -> "lp.Fit":
         estimator = getattr(lp, self.method)
