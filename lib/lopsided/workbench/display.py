@@ -6,6 +6,7 @@ Under ``lopsided reproduce`` each output also carries, in its metadata, what the
 import base64
 import inspect
 import io
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -40,12 +41,14 @@ STYLE: dict[Any, Any] = {
 
 
 def setup() -> None:
-    """Set the figures' style, and stop pandas from hiding rows where nbval cannot see them."""
+    """Set the figures' style, and make outputs fit for nbval: no hidden rows, and no paths."""
     import matplotlib
 
     matplotlib.rcParams.update(STYLE)
     pd.options.display.max_rows = pd.options.display.max_columns = None
     pd.options.display.max_colwidth = None
+    # A cell's file name changes from run to run.
+    warnings.formatwarning = _without_location
 
 
 def say(markdown: str, *, varies: bool = False) -> None:
@@ -152,6 +155,10 @@ def emit(data: dict[str, str], **for_report: Any) -> None:
     display(data, metadata=metadata, raw=True)
 
 
+def _without_location(message: Any, category: type[Warning], *_: Any, **__: Any) -> str:
+    return f"{category.__name__}: {message}\n"
+
+
 def _show_table(table: Table, **for_report: Any) -> None:
     from IPython import get_ipython
 
@@ -169,6 +176,8 @@ def _show_scorecard(card: Scorecard, caption: str) -> None:
     # Many cells share one account of what was tried, which is given once.
     account = differing["reason"].str.partition(". ")[2]
     codes, accounts = pd.factorize(account)
-    listed = differing[[*KEY, "printed", "ours", "mc_se"]].assign(tried=codes + 1)
+    # A design's label is long, so it comes last, where it pushes no number out of sight.
+    columns = [name for name in KEY if name != "design"] + ["printed", "ours", "mc_se"]
+    listed = differing[columns].assign(tried=codes + 1, design=differing["design"])
     notes = [f"{code + 1}. {text}" for code, text in enumerate(accounts)]
     _show_table(Table(listed, "The cells that differ, and what was tried", notes))

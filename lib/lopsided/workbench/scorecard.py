@@ -114,6 +114,10 @@ class Scorecard:
         cells = cells.join(spelled.drop(columns=cells.columns, errors="ignore"))
         if unknown := [name for name in [*rows, *columns] if name not in cells]:
             raise InputError(f"{listing(unknown)} is neither a key column nor a field of a design.")
+        named = cells["parameter"][cells["parameter"] != "all"]
+        if "parameter" in columns and len(named):
+            # A count of failures stands under the first parameter, and needs no column of its own.
+            cells["parameter"] = cells["parameter"].replace("all", named.iloc[0])
         if cells.duplicated([*rows, *columns]).any():
             raise InputError(f"{listing([*rows, *columns])} do not tell the cells apart.")
         for name in [*rows, *columns]:

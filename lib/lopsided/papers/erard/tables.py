@@ -37,7 +37,6 @@ LABELS = {
     "b1": "β₁",
     "b2": "β₂",
     "q": "q",
-    "all": "all",
 }
 LAYOUT = {"rows": ["sample", "statistic"], "columns": ["estimator", "parameter"], "labels": LABELS}
 # Table 2 opens with two columns of Table 1. Here its own come first, so that they show unscrolled.

@@ -34,7 +34,7 @@ def render(notebook: NotebookNode, record: dict[str, Any], in_site: bool = True)
     sections: list[dict[str, Any]] = [
         {
             "solution": solution,
-            "blocks": [block for cell in cells for block in _blocks(cell, numbers)],
+            "blocks": _joined([block for cell in cells for block in _blocks(cell, numbers)]),
         }
         for solution, cells in groupby(notebook.cells, lambda cell: "solution" in _tags(cell))
     ]
@@ -74,6 +74,17 @@ def _blocks(cell: NotebookNode, numbers: dict[str, Iterator[int]]) -> Iterator[d
             }
         for output in cell.outputs:
             yield _output(output, numbers)
+
+
+def _joined(blocks: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Folded cells with nothing between them share one fold."""
+    joined: list[dict[str, Any]] = []
+    for block in blocks:
+        if joined and joined[-1].get("open") is False and block.get("open") is False:
+            joined[-1]["code"] += "\n" + block["code"]
+        else:
+            joined.append(block)
+    return joined
 
 
 def _output(output: NotebookNode, numbers: dict[str, Iterator[int]]) -> dict[str, Any]:
