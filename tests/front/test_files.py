@@ -184,3 +184,23 @@ def test_a_code_for_no_answer_among_numbers_is_announced(tmp_path):
     pyreadstat.write_dta(frame, tmp_path / "d.dta", variable_value_labels=labels)
     with pytest.warns(lp.LopsidedWarning, match=r"numbers: `income = -99 \(Refused\)`\."):
         lp.read(tmp_path / "d.dta")
+
+
+def test_a_sheet_of_notes_is_passed_over(tmp_path):
+    with pd.ExcelWriter(tmp_path / "d.xlsx") as book:
+        pd.DataFrame({"Read me": ["Collected in May."]}).to_excel(book, sheet_name="a", index=False)
+        CLEAN.to_excel(book, sheet_name="main", index=False)
+    with pytest.warns(lp.LopsidedWarning, match="`main` was read"):
+        assert_clean(lp.read(tmp_path / "d.xlsx"))
+
+
+def test_an_accountants_negative_is_the_value_that_is_named(tmp_path):
+    frame = lp.read(save(tmp_path, "y,x\n1,1.5\n0,(2.5)\n1,3\n0,4\n"))
+    with pytest.raises(lp.InputError, match=r"such as '\(2.5\)' in row 1"):
+        lp.relogit("y ~ x", frame)
+
+
+def test_a_row_of_units_is_named_though_it_is_incomplete(tmp_path):
+    frame = lp.read(save(tmp_path, "y,x\n,kg\n1,1.5\n0,2.5\n1,3\n0,4\n"), header=1)
+    with pytest.raises(lp.InputError, match="row 0 holds 'kg'"):
+        lp.relogit("y ~ x", frame)

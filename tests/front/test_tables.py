@@ -50,3 +50,8 @@ def test_compare_lines_up_fits_with_different_terms(mid):
     assert frame.at["years", "large"] == f"{large.params.years:.4f} ({large.bse.years:.4f})"
     assert frame.loc["power", "small"] == frame.loc["prevalence", "small"] == ""
     assert lp.compare(small, large).frame.to_numpy().tolist() == frame.to_numpy().tolist()
+
+
+def test_a_terminal_obeys_no_label():
+    text = Table(pd.DataFrame({"x": [1.0]}, ["\x1b[2Jtwo\nlines"])).to_text()
+    assert text.splitlines()[1:] == [r"\x1b[2Jtwo\nlines  1.0000"]

@@ -64,30 +64,40 @@ def folded(name: object) -> str:
 
 def refuse_false_factor(values: pd.Series) -> None:
     """Refuse text that as a factor would give a quiet wrong fit: numbers, or a level misspelt."""
-    counts = values.value_counts()
-    words = [level for level in counts.index if not _FIGURE.fullmatch(str(level).strip())]
-    term = values.name if str(values.name).isidentifier() else f"`{values.name}`"
-    way_out = f"or write C({term}) to take its levels as they stand."
-    if not words and len(counts):
-        first = values.dropna()
-        raise InputError(
-            f"`{values.name}` holds numbers as text, such as '{first.iloc[0]}' in row "
-            f"{first.index[0]}. Look for a word among its values, or convert it to "
-            f"numbers, {way_out}"
-        )
-    if len(words) < len(counts) and 2 * len(stray := values[values.isin(words)]) < counts.sum():
-        raise InputError(
-            f"`{values.name}` is mostly numbers, but row {stray.index[0]} holds '{stray.iloc[0]}'. "
-            f"Correct that value or mark it as missing, {way_out}"
-        )
+    refuse_numbers_as_text(values)
     spellings: dict[str, Any] = {}
-    for level in counts.index:
+    for level in values.value_counts().index:
         usual = spellings.setdefault(" ".join(folded(level).split()).rstrip(".,;"), level)
         if usual != level:
             raise InputError(
                 f"`{values.name}` holds {level!r} in row {values.eq(level).idxmax()}, and "
-                f"{usual!r} elsewhere. Spell them alike, {way_out}"
+                f"{usual!r} elsewhere. Spell them alike, {_or_declare(values)}"
             )
+
+
+def refuse_numbers_as_text(values: pd.Series) -> None:
+    levels = values.dropna().unique()
+    words = [level for level in levels if not _FIGURE.fullmatch(str(level).strip())]
+    if len(words) == len(levels):
+        return
+    values = values.dropna()
+    if not words:
+        odd = values[pd.to_numeric(values, errors="coerce").isna().to_numpy()]
+        shown = odd if len(odd) else values  # (1.5) for −1.5, say, among plain numbers
+        raise InputError(
+            f"`{values.name}` holds numbers as text, such as '{shown.iloc[0]}' in row "
+            f"{shown.index[0]}. Convert it to numbers, {_or_declare(values)}"
+        )
+    if 2 * len(stray := values[values.isin(words)]) < len(values):
+        raise InputError(
+            f"`{values.name}` is mostly numbers, but row {stray.index[0]} holds '{stray.iloc[0]}'. "
+            f"Correct that value or mark it as missing, {_or_declare(values)}"
+        )
+
+
+def _or_declare(values: pd.Series) -> str:
+    term = values.name if str(values.name).isidentifier() else f"`{values.name}`"
+    return f"or write C({term}) to take its levels as they stand."
 
 
 def numbers(values: pd.Series) -> Array:

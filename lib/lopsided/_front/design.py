@@ -81,6 +81,8 @@ def prepare(
 
     kept = _complete_rows([values for _, values in used.items()] + list(beside.values()), frame)
     if not kept.all():
+        if isinstance(model, str):
+            _refuse_stray_words(right, used)
         used, beside = used[kept], {key: values[kept] for key, values in beside.items()}
     used = formula.tidy(used)
 
@@ -114,6 +116,13 @@ def aligned(key: str, value: Any, frame: pd.DataFrame) -> pd.Series:
             "pass a plain array to match the rows by position."
         )
     return value.set_axis(frame.index).rename(value.name or key)
+
+
+def _refuse_stray_words(side: Any, used: pd.DataFrame) -> None:
+    """The word that has made a column text may be in a row that is about to be dropped."""
+    for name in (factor.expr for term in side for factor in term.factors):
+        if name in used and pd.api.types.infer_dtype(used[name]) == "string":
+            columns.refuse_numbers_as_text(used[name])
 
 
 def _complete_rows(needed: list[pd.Series], frame: pd.DataFrame) -> Array:

@@ -37,7 +37,7 @@ class Table:
     classes: Sequence[Sequence[str]] | None = None
 
     def to_text(self) -> str:
-        rows = [*self._header(), *self._body()]
+        rows = [list(map(_printable, row)) for row in (*self._header(), *self._body())]
         widths = [max(len(row[j]) for row in rows) for j in range(len(rows[0]))]
         left = self._left_aligned()
         lines = [
@@ -47,7 +47,8 @@ class Table:
             ).rstrip()
             for row in rows
         ]
-        return "\n\n".join(filter(None, [self.caption, "\n".join(lines), "\n".join(self.notes)]))
+        notes = "\n".join(map(_printable, self.notes))
+        return "\n\n".join(filter(None, [_printable(self.caption), "\n".join(lines), notes]))
 
     def to_html(self) -> str:
         stubs, left = self._stubs(), self._left_aligned()
@@ -183,6 +184,11 @@ def number(value: Any, digits: int = 4) -> str:
 
 def label(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _printable(text: str) -> str:
+    """A line break or a terminal's escape code in a label is shown, and not obeyed."""
+    return re.sub(r"[\0-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
 
 
 def _latex(text: str) -> str:

@@ -94,5 +94,5 @@ def _bytes(path: Path, count: int = -1) -> bytes:
             return file.read(count)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(
-            f"This cannot be read from {path.parent}: {getattr(error, 'strerror', 0) or error}."
+            f"This cannot be opened in {path.parent}: {getattr(error, 'strerror', 0) or error}."
         ) from error

@@ -46,8 +46,13 @@ def _excel(path: Path, sheet: str | None) -> Grid:
     with path.open("rb") as file:
         book = CalamineWorkbook.from_filelike(file)
         sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-    chosen = _only({name: cells for name, cells in sheets.items() if cells.height}, sheet)
-    return Grid(dict(enumerate(chosen.to_python(skip_empty_area=False), start=1)))
+    filled = {name: cells for name, cells in sheets.items() if cells.height}
+    wide, remarks = [name for name, cells in filled.items() if cells.width > 1], []
+    if sheet is None and len(filled) > len(wide) == 1:  # the others are notes
+        sheet = wide[0]
+        remarks.append(f"The sheet `{sheet}` was read, as the only one with several columns.")
+    rows = _only(filled, sheet).to_python(skip_empty_area=False)
+    return Grid(dict(enumerate(rows, start=1)), remarks=remarks)
 
 
 def _r(path: Path, sheet: str | None, encoding: str | None) -> pd.DataFrame:

@@ -60,6 +60,7 @@ def sensitivity(table: pd.DataFrame) -> Figure:
         # Zero is in view, so that rounding in a coefficient that stays put is not blown up.
         axes.axhline(0, color="black", linewidth=0.8)
         axes.set_title(term)
+        axes.locator_params("x", nbins=3)
     figure.supxlabel(str(table.index.name), fontsize=10)
     return figure
 
