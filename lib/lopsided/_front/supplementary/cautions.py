@@ -9,13 +9,10 @@ from lopsided.errors import FitError
 
 _FEW_CLUSTERS = 30
 _FEW_ROWS = 50
+_FEW_OTHERS = 75
 # The typical standard error of a standardised coefficient above which a method's intervals can
-# cover under 93% in simulation. The calibrated estimator's held up at every size of error.
-_TOO_NOISY = {
-    "lancaster_imbens": 0.05,
-    **dict.fromkeys(["unconstrained", "gmm", "steinberg_cardell"], 0.25),
-    **dict.fromkeys(["cosslett", "simplified_cosslett", "conditional_ml"], 0.25),
-}
+# cover under 93%. The other methods' held up at every size of error: see docs/coverage.md.
+_TOO_NOISY = {"lancaster_imbens": 0.05, "steinberg_cardell": 0.25}
 
 
 def notes(method: str, samples: Samples, covariance: Array) -> list[str]:
@@ -34,12 +31,23 @@ def notes(method: str, samples: Samples, covariance: Array) -> list[str]:
             clusters = np.count_nonzero(np.bincount(sample.units))
             if clusters < min(_FEW_CLUSTERS, len(sample)):
                 found.append(f"With only {clusters} clusters among the {name}, {short}")
+    if 0 < (others := _others(samples)) < _FEW_OTHERS:
+        found.append(f"With only {others} background rows that are not among the cases, {short}")
     if np.sqrt(covariance.diagonal().mean()) > _TOO_NOISY.get(method, np.inf):
         found.append(
             f'For method="{method}" in samples this small, {short} Those of method="calibrated" '
             "hold up better."
         )
     return found
+
+
+def _others(samples: Samples) -> int:
+    """Where IDs put the cases inside the background, the rest of it decides the fit. Else 0."""
+    cases, everybody = samples.cases.units, samples.background.units
+    if cases is None or everybody is None or np.bincount(everybody).max() > 1:
+        return 0
+    inside = int(np.isin(everybody, cases).sum())
+    return len(everybody) - inside if inside else 0
 
 
 def explained(error: FitError, data: Pair, method: str) -> FitError:

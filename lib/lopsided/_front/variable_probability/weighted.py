@@ -11,7 +11,7 @@ from lopsided._front.fit import Fit, Model
 from lopsided._front.variable_probability import sampling
 from lopsided.errors import InputError, check_choice, listing
 
-# With fewer, simulated 95% intervals can cover under 93%: see docs/variable_probability.md.
+# With fewer, simulated 95% intervals can cover under 93%: see docs/coverage.md.
 ENOUGH_ROWS = 50
 
 
