@@ -1,0 +1,153 @@
+"""lp.relogit."""
+
+from functools import cache, partial
+
+import numpy as np
+from binary import Population, regressors
+from scipy.special import expit, ndtr
+from study import Study, coefficients, intervals, numbered
+
+import lopsided as lp
+
+HEADING = "`relogit`"
+RARE, COMMON = Population(0.02), Population(0.2)
+STRONG = Population(0.02, slopes=(2.0, 0.5))
+AT, BASELINE = np.array([[1.0, 1.0]]), np.array([[0.0, 0.0]])
+
+
+def case_control(design, rng):
+    population, ones, zeros = design
+    X = np.vstack([population.with_outcome(1, ones, rng), population.with_outcome(0, zeros, rng)])
+    return np.repeat([1.0, 0.0], [ones, zeros]), X, {"prevalence": population.prevalence}
+
+
+def cohort(design, rng):
+    population, n = design
+    return *population.draw(n, rng), {}
+
+
+def survey(design, rng):
+    """Events, and rows with the dummy, are each twice as likely to be kept."""
+    population, n = design
+    y, X = population.draw(round(2.35 * n), rng)
+    chance = (1 + y) * (1 + X[:, 1]) / 4
+    kept = rng.random(len(y)) < chance
+    return y[kept], X[kept], {"weights": 1 / chance[kept]}
+
+
+def clustered(design, rng):
+    """Clusters of ten share the dummy and 30% of the latent variance. The margins stay logits."""
+    population, clusters = design
+    cluster = np.repeat(np.arange(clusters), 10)
+    X = regressors(len(cluster), rng)
+    X[:, 1] = X[::10, 1][cluster]
+    shared, own = rng.standard_normal(clusters)[cluster], rng.standard_normal(len(cluster))
+    y = ndtr(np.sqrt(0.3) * shared + np.sqrt(0.7) * own) < population.risk(X)
+    return 1.0 * y, X, {"cluster": cluster}
+
+
+def estimate(sample, risks=False, **options):
+    y, X, known = sample
+    fit = lp.relogit(y, X, **known, **options)
+    found = coefficients(fit)
+    if risks:
+        found |= intervals("predict", fit.predict(np.vstack([AT, BASELINE]), interval=True))
+        found |= intervals("relative_risk", fit.relative_risk(AT, BASELINE))
+        found |= intervals("first_difference", fit.first_difference(AT, BASELINE))
+    return found
+
+
+def truth(design):
+    beta = design[0].beta
+    high, low = expit(beta[0] + np.vstack([AT, BASELINE]) @ beta[1:])
+    return (
+        numbered("coefficients", beta)
+        | numbered("predict", [high, low])
+        | numbered("relative_risk", [high / low])
+        | numbered("first_difference", [high - low])
+    )
+
+
+@cache
+def disputes():
+    mid = lp.datasets.load("mid").sort_values("conflict")
+    X = mid[["major", "contig", "power", "maxdem", "mindem", "years"]].to_numpy(float)
+    return mid["conflict"].to_numpy(float), X, {"prevalence": 1042 / 303772}
+
+
+def resampled(fraction, rng):
+    """The disputes and the peaceful pairs of `mid` each stand for their part of a population."""
+    y, X, known = disputes()
+    classes = [np.flatnonzero(y == outcome) for outcome in (0, 1)]
+    rows = np.concatenate([rng.choice(rows, round(fraction * len(rows))) for rows in classes])
+    return y[rows], X[rows], known
+
+
+def census(_):
+    y, X, known = disputes()
+    fit = lp.relogit(y, X, **known, correction="weighting", bias=None)
+    return numbered("coefficients", fit.params)
+
+
+def methods(biases, corrections=("prior", "weighting"), **options):
+    return {
+        f"{correction}, {bias}": partial(estimate, correction=correction, bias=bias, **options)
+        for correction in corrections
+        for bias in biases
+    }
+
+
+def sizes(population):
+    return {f"{n} ones, {3 * n} zeros": (population, n, 3 * n) for n in (30, 300)}
+
+
+DEFAULT = {"king_zeng": estimate}
+
+STUDIES = [
+    Study(
+        "Case-control samples, prevalence 2%",
+        case_control,
+        methods(["king_zeng"], risks=True),
+        sizes(RARE),
+        truth,
+    ),
+    Study(
+        "The same, under the other bias corrections",
+        case_control,
+        methods(["firth", "zelig", None]),
+        sizes(RARE),
+        truth,
+        replications=500,
+    ),
+    Study("A slope of 2", case_control, methods(["king_zeng"]), sizes(STRONG), truth, 500),
+    Study(
+        "Resamples of `mid`, against its own weighted fit",
+        resampled,
+        methods(["king_zeng"], ["weighting"]),
+        {"a quarter of the rows": 0.25, "all 3126 rows": 1.0},
+        census,
+        replications=500,
+    ),
+    Study(
+        "Whole cohorts, prevalence 2%",
+        cohort,
+        DEFAULT | {"king_zeng, robust": partial(estimate, cov_type="robust")},
+        {"500 rows": (RARE, 500), "3000 rows": (RARE, 3000)},
+        truth,
+        replications=500,
+    ),
+    Study(
+        "Survey weights, prevalence 20%",
+        survey,
+        DEFAULT,
+        {"150 rows": (COMMON, 150), "1000 rows": (COMMON, 1000)},
+        truth,
+    ),
+    Study(
+        "Clusters of ten rows, prevalence 20%",
+        clustered,
+        DEFAULT,
+        {"20 clusters": (COMMON, 20), "100 clusters": (COMMON, 100)},
+        truth,
+    ),
+]
