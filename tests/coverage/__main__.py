@@ -1,7 +1,7 @@
 """How often every default 95% interval covers the truth: python tests/coverage [FAMILY...]
 
 Prints Markdown tables. Exits 1 if, beyond Monte Carlo error, over 7% of some interval's fits both
-miss the truth and give no warning, the one known shortfall apart.
+miss the truth and give no warning.
 """
 
 import argparse
@@ -12,8 +12,6 @@ from importlib import import_module
 import pandas as pd
 
 FAMILIES = ("rare_events", "supplementary", "auxiliary", "variable_probability")
-# A shortfall that docs/coverage.md owns to. It is printed and counted, and does not fail the run.
-KNOWN_SHORT = ("A line whose spread grows with x", "fimle", "50 of 1000")
 
 
 def markdown(rows):
@@ -67,8 +65,7 @@ def main():
     if csv:
         table.to_csv(csv, index=False)
     print(f"Cells that mislead over 7% of the time: {table['silent'].sum()} of {len(table)} cells.")
-    known = (table[["study", "method", "design"]] == KNOWN_SHORT).all(axis=1)
-    return int((table["silent"] & ~known).any())
+    return int(table["silent"].any())
 
 
 if __name__ == "__main__":

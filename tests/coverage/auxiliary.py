@@ -74,7 +74,6 @@ def logistic_study(title, population, sampling, estimators, replications=500):
 FIFTH, TENTH, STRONG = Population(0.2), Population(0.1), Population(0.1, slopes=(2.0, 0.5))
 LINEAR = methods("smle", "fimle", "con", "pred", "limmle", "calw", "limcal")
 LOGISTIC = methods("smle", "wtd", "fimle", "smear", "exp")
-ROBUST = {"fimle, robust": partial(estimate, "fimle", cov_type="robust")}
 
 STUDIES = [
     linear_study(
@@ -82,7 +81,7 @@ STUDIES = [
         "constant",
         LINEAR | {"fimle": partial(estimate, "fimle", variance=True)},
     ),
-    linear_study("A line whose spread grows with x", "unequal", methods("fimle", "calw") | ROBUST),
+    linear_study("A line whose spread grows with x", "unequal", methods("fimle", "calw")),
     linear_study("Means from a survey four times as large", "surveyed", methods("fimle", "calw")),
     logistic_study("A logit on a random sample, prevalence 20%", FIFTH, "srs", LOGISTIC),
     logistic_study("A case-control logit, prevalence 10%", TENTH, "case_control", LOGISTIC),

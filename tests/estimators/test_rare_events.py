@@ -83,3 +83,9 @@ def test_the_approximation_is_the_integral_to_second_order():
     exact = probabilities.integral(*moments)
     remaining = probabilities.approximate_bayes(*moments) - exact
     assert (abs(remaining) < 0.01 * abs(expit(moments[0]) - exact)).all()
+
+
+def test_under_weighting_firth_adds_half_an_event_and_not_half_a_population():
+    y = np.repeat([1.0, 0.0], [30, 90])
+    fit = relogit(np.ones((120, 1)), y, 0.001, "weighting", "firth").corrected
+    assert fit.estimate[0] == pytest.approx(np.log(30.5 / (30 * 999 + 0.5)))

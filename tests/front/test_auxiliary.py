@@ -93,6 +93,8 @@ def test_a_labelled_covariance_equals_independent_errors():
         ("api00 ~ meals", {"method": "smear"}, "the other family"),
         ("api00 ~ 0 + meals", {}, "intercept"),
         ("api00 ~ meals", {"means_se": {"mels": 1}}, "means_se"),
+        ("api00 ~ meals", {"means_se": {"api00": 1, "mels": 1}}, "Did you mean `meals`"),
+        ("api00 ~ meals", {"means": {"api00": 4_117_230, "meals": 48}}, "`api00`.*a total"),
     ],
 )
 def test_impossible_totals_and_wrong_options_are_named(formula, options, message):
@@ -108,8 +110,9 @@ def test_an_unequal_spread_is_reported_unless_the_errors_are_robust(method):
         known = {"population_size": 5000, "means": {"outcome": 1, "x1": 0}}
         return lp.auxiliary(1 + x + spread * noise, x, method=method, **known, **options).notes
 
-    assert '`x1` may cover under 93%. Use cov_type="robust"' in notes(0.5 + abs(x))[0]
-    assert notes(1) == notes(0.5 + abs(x), cov_type="robust") == ()
+    (warning,) = notes(0.5 + abs(x), cov_type="information")
+    assert '`x1` may cover under 93%. Use cov_type="robust"' in warning
+    assert notes(1, cov_type="information") == notes(0.5 + abs(x)) == ()
 
 
 @pytest.mark.parametrize(("slope", "warns"), [(0.5, False), (2.5, True)])
@@ -119,3 +122,11 @@ def test_wtd_warns_where_few_controls_resemble_cases(slope, warns):
     known = {"population_size": 50_000, "means": {"outcome": 0.02}, "sampling": "case_control"}
     fit = lp.auxiliary(y, x, family="binomial", method="wtd", **known)
     assert any("resemble events" in note for note in fit.notes) == warns
+
+
+def test_a_means_name_may_be_spelled_as_in_r():
+    means = {"api00": 664.7, "I(meals^2)": 3240}
+    fit = lp.auxiliary(
+        "api00 ~ I(meals^2)", SAMPLE, population_size=6194, means=means, method="con"
+    )
+    assert fit.params @ [1, 3240] == pytest.approx(664.7)

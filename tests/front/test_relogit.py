@@ -153,13 +153,11 @@ def case_control(ones, zeros, slope):
     [
         ((300, 900, 2.5), {"correction": "weighting"}, "non-events that resemble events"),
         ((900, 300, 2.5), {"correction": "weighting", "prevalence": 0.99}, "the events that"),
-        ((60, 300, 0.5), {"correction": "weighting", "bias": "firth"}, "penalty is heavy"),
         ((15, 900, 0.5), {"cov_type": "robust"}, "only 15 rows in"),
         ((60, 60, 0.5), {"weights": np.tile([1, 1, 1, 30], 30)}, "rows in effect"),
         ((300, 900, 0.5), {"cluster": np.arange(1200) % 20}, "only 20 clusters"),
         ((15, 900, 0.5), {"correction": "weighting"}, None),
         ((15, 30, 2.5), {"bias": "firth"}, None),
-        ((300, 900, 0.5), {"correction": "weighting", "bias": "firth", "prevalence": 0.2}, None),
     ],
 )
 def test_warnings_where_intervals_cover_too_little(sample, options, message):

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import lopsided as lp
-from lopsided._front import formula
+from lopsided._front import formula, syntax
 from lopsided._front.variable_probability import conditioning
 
 pytestmark = pytest.mark.filterwarnings("ignore::lopsided.LopsidedWarning")
@@ -196,7 +196,7 @@ def test_with_only_a_constant_it_is_the_test_of_a_mean(data):
     ],
 )
 def test_only_terms_that_tell_something_new_are_conditioned_on(data, terms, smoothed, matched):
-    matrix, encoder = formula.encode(formula.parse(terms)[1], formula.tidy(data))
+    matrix, encoder = formula.encode(syntax.parse(terms)[1], formula.tidy(data))
     continuous, categories = conditioning.split(matrix, encoder, data)
     assert (continuous.shape[1], categories.shape[1]) == (smoothed, matched)
 

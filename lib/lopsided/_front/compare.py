@@ -27,7 +27,8 @@ def compare(*fits: Any, names: Sequence[str] | None = None, digits: int = 4) -> 
         raise InputError(f"There are {len(fits)} fits, but {len(names)} names.")
 
     def entry(estimate: float, se: float) -> str:
-        return number(float(estimate), digits) + (f" ({number(se, digits)})" if se else "")
+        shown = [number(float(x), digits, 2 if digits >= 4 else 1) for x in (estimate, se)]
+        return f"{shown[0]} ({shown[1]})" if se else shown[0]
 
     terms, extras = [], []
     for fit in fits:

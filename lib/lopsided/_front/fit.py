@@ -168,7 +168,7 @@ class Fit:
     def summary(self, alpha: float = 0.05) -> Table:
         """A table that prints as text, shows in Jupyter, and has ``to_latex()`` and the like."""
         caption = f"{self.method}: {self.formula}" if self.formula else self.method
-        return Table(self.tidy(alpha).set_index("term"), caption, self._facts())
+        return Table(self.tidy(alpha).set_index("term"), caption, self._facts(), significant=2)
 
     def _facts(self) -> list[str]:
         facts = [f"Rows: {self.nobs:,} used, {self.dropped:,} dropped for missing values."]

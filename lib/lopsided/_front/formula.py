@@ -19,7 +19,6 @@ from formulaic.transforms import TRANSFORMS
 from formulaic.utils.stateful_transforms import stateful_eval
 
 from lopsided._front import columns
-from lopsided._front.syntax import parse as parse
 from lopsided._front.syntax import variables
 from lopsided._numerics import Array
 from lopsided.errors import InputError, listing

@@ -35,6 +35,7 @@ class Table:
     notes: Sequence[str] = ()
     digits: int = 4
     classes: Sequence[Sequence[str]] | None = None
+    significant: int = 1
 
     def to_text(self) -> str:
         rows = [list(map(_printable, row)) for row in (*self._header(), *self._body())]
@@ -146,7 +147,7 @@ class Table:
                 "" if j < stubs - 1 and labels[: j + 1] == above[: j + 1] else text
                 for j, text in enumerate(labels)
             ]
-            rows.append(shown + [number(cell, self.digits) for cell in cells])
+            rows.append(shown + [number(cell, self.digits, self.significant) for cell in cells])
             above = labels
         return rows
 
@@ -169,17 +170,18 @@ class Table:
         return flat.reset_index(drop=not self._stubs(), allow_duplicates=True)
 
 
-def number(value: Any, digits: int = 4) -> str:
-    """Fixed decimals, or an exponent where those would hide the value or sprawl."""
+def number(value: Any, digits: int = 4, significant: int = 1) -> str:
+    """Fixed decimals, or an exponent where they would sprawl or show too few significant digits."""
     if value is None or value is pd.NA:
         return ""
     if not isinstance(value, float | np.floating):
         return str(value)
     if np.isnan(value):
         return ""
-    if value and not 10.0**-digits <= abs(float(value)) < 1e7:
+    least = 10.0 ** (significant - 1 - digits) if significant else 0.0
+    if value and not least <= abs(float(value)) < 1e7:
         return f"{value:.{max(digits - 2, 1)}e}"
-    return f"{value + 0.0:.{digits}f}"
+    return f"{value:z.{digits}f}"
 
 
 def label(value: Any) -> str:

@@ -123,7 +123,7 @@ _method(
     click.option("--sampling", help="srs (the default) or case_control."),
     click.option("--means-se", type=values.Pairs(), multiple=True, help="If they are estimates."),
     _weights,
-    click.option("--cov-type", help="information (the default) or robust."),
+    click.option("--cov-type", help="robust (the default) or information."),
     _event,
     _report,
 )

@@ -75,9 +75,10 @@ def show(
     table = replace(
         table,
         caption=caption or table.caption,
-        digits=table.digits if digits is None else digits,
         notes=[*table.notes, note] if note else table.notes,
     )
+    if digits is not None:
+        table = replace(table, digits=digits, significant=0)
     if varies:
         row = ["varies" if name in varies else "" for name in table.frame.columns]
         table = replace(table, classes=[row] * len(table.frame))

@@ -109,7 +109,7 @@ def _typed(name: str, text: str, default: Any) -> Any:
     if isinstance(default, int | float) and type(value) is not type(default):
         raise InputError(f"`{name}` must be a value like {default!r}, not {text!r}.")
     least = {"replications": 2, "paper_replications": 2, "seed": 0}.get(name)
-    if least is not None and value < least:
+    if least is not None and isinstance(value, int) and value < least:
         raise InputError(f"`{name}` must be at least {least}, not {text}.")
     # The kernel runs in the notebook's folder, and a relative path was meant from here.
     if isinstance(value, str) and value and Path(value).is_file():

@@ -157,9 +157,7 @@ def _entry(cell: dict) -> str:
     decimals = max(0, -round(np.log10(verdicts.last_digit(cell["printed"]))))
 
     def like_printed(value: float) -> str:
-        return (
-            number(value, 3) if abs(value) >= 1e7 else f"{round(value, decimals) + 0:.{decimals}f}"
-        )
+        return number(float(value), decimals, significant=0)
 
     ours = "" if np.isnan(cell["ours"]) else like_printed(cell["ours"])
     robust = like_printed(cell["robust"]) if cell["verdict"] == "unstable" else ""

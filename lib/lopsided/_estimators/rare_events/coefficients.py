@@ -49,7 +49,7 @@ def relogit(
     survey = None if survey_weights is None else survey_weights / survey_weights.mean()
     share = float(np.average(y, weights=survey))
 
-    weights, w1, offset = survey, 1.0, np.zeros(k)
+    weights, w1, w0, offset = survey, 1.0, 1.0, np.zeros(k)
     if prevalence is not None and correction == "weighting":
         w1, w0 = case_control_weights(prevalence, share)
         weights = np.where(y == 1, w1, w0) * (1.0 if survey is None else survey)
@@ -61,7 +61,11 @@ def relogit(
             )
         offset = prior_offset(prevalence, share) * constant
 
-    beta = fit_firth(Z, y, weights) if bias == "firth" else _mle(basis, X, y, weights, names)
+    if bias == "firth":
+        # The penalty adds half a row for each term, so a real row must not weigh less than one.
+        beta = fit_firth(Z, y, None if weights is None else weights / min(w1, w0))
+    else:
+        beta = _mle(basis, X, y, weights, names)
     p = expit(Z @ beta)
     W = p * (1 - p) * (1.0 if weights is None else weights)
     information = gram(Z, W)

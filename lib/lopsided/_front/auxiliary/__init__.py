@@ -51,7 +51,8 @@ def auxiliary(
     means_se, means_cov: independent standard errors, or a labelled covariance matrix, for means
         that are estimates from another survey.
     weights: the design weights from which calw and limcal start.
-    cov_type: "information" or "robust", for the linear likelihood methods.
+    cov_type: for the linear likelihood methods, "robust" (HC3, the default) or "information",
+        which assumes a constant variance.
     event: the outcome's value that counts as the event, where that is not evident.
     """
     _check_options(method, family, sampling, weights, cov_type)
@@ -86,13 +87,13 @@ def auxiliary(
         notes = cautions.logistic(method, y, design.X @ result.coefficients, totals, by_outcome)
         details["Sampling"] = "case-control" if by_outcome else "simple random"
     else:
-        robust, initial = cov_type == "robust", design.weights()
+        robust, initial = cov_type != "information", design.weights()
         result = methods.fit_linear(
             method, design.X, y, totals, robust=robust, initial=initial, names=design.names
         )
         model, notes = LinearModel(design, result), cautions.linear(design, y, result, robust)
         details["Residual variance"] = float(result.variance)
-        details["Standard errors"] = "robust" if robust or result.weights is not None else "model's"
+        details["Standard errors"] = "robust" if robust else "model's"
         if result.weights is not None:
             details["Negative calibration weights"] = int((result.weights < 0).sum())
     title = f"{'Logit' if family == 'binomial' else 'Regression'} with population totals ({method})"

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from lopsided._estimators.auxiliary.totals import Totals
-from lopsided._front import columns
+from lopsided._front import columns, syntax
 from lopsided._front.design import Design
 from lopsided._numerics import Array
-from lopsided.errors import InputError, listing
+from lopsided.errors import InputError, listing, suggestion
+
+_FAR = 10  # times the sample's range
 
 
 def register(design: Design, population: Any) -> Array:
@@ -72,7 +74,8 @@ def totals(
 
 def _key(name: object) -> str:
     """`stype[H]` means `stype[T.H]`, and spaces, backticks and letter case do not count."""
-    return "".join(columns.folded(name).split()).replace("[t.", "[").replace("`", "")
+    spelt = columns.folded(syntax.respelt(str(name)))
+    return "".join(spelt.split()).replace("[t.", "[").replace("`", "")
 
 
 def _lookup(given: Any, names: list[str], option: str) -> Array:
@@ -97,7 +100,14 @@ def _lookup(given: Any, names: list[str], option: str) -> Array:
 
 def _refuse_impossible(name: str, sampled: Array, mean: float, N: float) -> None:
     """A 0/1 variable has a count, which must leave room for the sample's own ones and zeros."""
-    if name == "Intercept" or not np.isin(sampled, (0, 1)).all():
+    if name == "Intercept":
+        return
+    if not np.isin(sampled, (0, 1)).all():
+        if abs(mean - sampled.mean()) > _FAR * np.ptp(sampled) > 0:
+            raise InputError(
+                f"The mean of `{name}` is given as {mean:g}, but the sample runs from "
+                f"{sampled.min():g} to {sampled.max():g}. Is it a total, or in other units?"
+            )
         return
     if not 0 <= mean <= 1:
         raise InputError(f"The mean of `{name}` is a share, between 0 and 1, and not {mean:g}.")
@@ -116,6 +126,10 @@ def _covariance(names: list[str], means_se: Any, means_cov: Any) -> Array | None
         raise InputError("Give `means_se` or `means_cov`, not both.")
     if means_se is not None:
         errors = _lookup(means_se, names, "means_se")
+        # Passed over, a mistyped name would make the standard errors too small.
+        for name, value in means_se.items():
+            if np.isscalar(value) and _key(name) not in map(_key, names):
+                raise InputError(f"`means_se` has no term `{name}`. {suggestion(name, names)}")
         if np.isnan(errors).all() or (errors < 0).any():
             raise InputError(
                 f"`means_se` must give some of {listing(names)} an error of 0 or more."

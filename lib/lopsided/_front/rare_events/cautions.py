@@ -39,19 +39,6 @@ def reweighting(
     ]
 
 
-def heavy_penalty(y: Array, terms: int, prevalence: float) -> list[str]:
-    """Firth's penalty adds half an event for each term, however little the real ones weigh."""
-    shares = (prevalence, y.mean()), (1 - prevalence, 1 - y.mean())
-    weighed, seen = len(y) * np.array(min(shares))
-    if terms / 2 * (1 / weighed - 1 / seen) < 0.5 / np.sqrt(seen):  # half a standard error
-        return []
-    return [
-        f"Weighting shrinks the {seen:.0f} rows of the rarer class to {weighed:.3g}, beside which "
-        f'Firth\'s penalty is heavy. It biases the intercept, {_SHORT} Use correction="prior", '
-        'or bias="king_zeng".'
-    ]
-
-
 def few_events(y: Array, survey: Array) -> list[str]:
     """For White's errors."""
     fewest = min(effective_rows(survey[y == outcome]) for outcome in (0, 1))

@@ -91,8 +91,6 @@ def relogit(
         notes.append("The information matrix gives wrong standard errors under weighting.")
     if centre and correction == "weighting":
         notes += cautions.reweighting(y, design.X @ result.uncorrected.estimate, centre, each)
-        if bias == "firth":
-            notes += cautions.heavy_penalty(y, design.X.shape[1], centre)
     if robust and (survey is not None or not weighted):
         notes += cautions.few_events(y, each)
 

@@ -88,7 +88,7 @@ def truth(design: Design) -> dict[str, float]:
 
 
 def linear(sample: Sample, method: str) -> dict[str, Any]:
-    fit = methods.fit_linear(method, sample.X, sample.y, sample.totals)
+    fit = methods.fit_linear(method, sample.X, sample.y, sample.totals, robust=True)
     errors = np.sqrt(fit.covariance.diagonal())
     margin = stdtrit(len(sample.y) - 2, 0.975) * errors
     alpha, beta = zip(

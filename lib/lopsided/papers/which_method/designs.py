@@ -153,9 +153,7 @@ def _least_squares(kind: str, samples: Samples) -> lp.Fit:
 
 def _with_totals(samples: Samples) -> lp.Fit:
     rows, N = samples.random, len(population())
-    return lp.auxiliary(
-        rows["log_wage"], samples.x(rows), population_size=N, means=samples.means, cov_type="robust"
-    )
+    return lp.auxiliary(rows["log_wage"], samples.x(rows), population_size=N, means=samples.means)
 
 
 def _retained(estimator: str, samples: Samples) -> lp.Fit:

@@ -111,7 +111,8 @@ class Runs:
         for replication, by_estimator in zip(block, results, strict=True):
             for estimator, result in by_estimator.items():
                 if not isinstance(result, dict):
-                    self._failures.append((design, estimator, replication, *result))
+                    cause, message = result
+                    self._failures.append((design, estimator, replication, cause, message))
                     continue
                 values = self._values[design, estimator]
                 for position, (name, fields) in enumerate(result.items()):

@@ -49,7 +49,7 @@ def _case(
 
 
 CASES = [
-    _case("lm: smle", "answer(lm(linear, d))", errors=True, method="smle"),
+    _case("lm: smle", "answer(lm(linear, d))", errors=True, method="smle", cov_type="information"),
     _case(
         "lm, HC3: smle",
         "m <- lm(linear, d); answer(m, vcovHC(m))",
