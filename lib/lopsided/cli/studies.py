@@ -9,7 +9,6 @@ import click
 from lopsided.errors import InputError, listing
 
 _papers = click.argument("papers", metavar="[PAPER]...", nargs=-1)
-_jobs = click.option("--jobs", type=click.IntRange(min=1), help="Processes.  [default: every core]")
 
 
 @click.command()
@@ -24,7 +23,7 @@ _jobs = click.option("--jobs", type=click.IntRange(min=1), help="Processes.  [de
     metavar="DIR",
     help="[default: reports, or reports/scratch with --quick or -p]",
 )
-@_jobs
+@click.option("--jobs", type=click.IntRange(min=1), help="Processes.  [default: every core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run the replications on a Dask cluster.")
 @click.option("--no-cache", is_flag=True, help="Neither read nor keep finished replications.")
 def reproduce(
@@ -59,7 +58,9 @@ def reproduce(
 @_papers
 @click.option("--full", is_flag=True, help="Also hold a fresh scorecard against the saved one.")
 @click.option("--update", is_flag=True, help="Accept a change: store the outputs anew.")
-@_jobs
+@click.option(
+    "--jobs", type=click.IntRange(min=1), help="Processes.  [default: 1, or every core for --full]"
+)
 def check(papers: tuple[str, ...], full: bool, update: bool, jobs: int | None) -> None:
     """Compare the notebooks' stored numbers with a fresh run, by nbval."""
     from lopsided.workbench import check as checks

@@ -36,7 +36,8 @@ def stored_outputs_hold(chosen: Sequence[Notebook], jobs: int | None) -> bool:
     command += ["-c", os.devnull, "--rootdir", str(chosen[0].path.parent), "--disable-warnings"]
     command += ["--nbval", "--nbval-current-env", "--nbval-sanitize-with", str(sanitiser)]
     command += [str(notebook.path) for notebook in chosen]
-    environment = Settings("check", jobs).environment() | {"PYTEST_ADDOPTS": ""}
+    # A quick run gains nothing from workers, and nbval would kill them before they tidy up.
+    environment = Settings("check", jobs or 1).environment() | {"PYTEST_ADDOPTS": ""}
     return subprocess.run(command, env=environment, check=False).returncode == 0
 
 

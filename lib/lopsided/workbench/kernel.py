@@ -13,7 +13,6 @@ import papermill
 import psutil
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
-from jupyter_core.utils import run_sync
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode, read
 from papermill.clientwrap import PapermillNotebookClient
@@ -22,7 +21,8 @@ from papermill.engines import Engine, papermill_engines
 from lopsided.errors import LopsidedError
 from lopsided.workbench.settings import Settings
 
-_SILENCE = "import os; os.dup2(os.open(os.devnull, os.O_WRONLY), 2)"
+# A shutdown request would wait for joblib's tracker, which in turn waits for the kernel.
+_EXIT = "import os; os.dup2(os.open(os.devnull, os.O_WRONLY), 2); get_ipython().ask_exit()"
 _QUIET_TRACKER = "ignore:resource_tracker"
 
 
@@ -49,8 +49,7 @@ class _Engine(Engine):
             notebook = client.execute(env=options["environment"], cwd=options["folder"])
             family = _family(manager)
             # A clean exit flushes the notebook's files. ipykernel's chatter on the way is not news.
-            client.wait_for_reply(client.kc.execute(_SILENCE, silent=True))
-            run_sync(manager.request_shutdown)()
+            client.kc.execute(_EXIT, silent=True)
             psutil.wait_procs(family[:1], timeout=10)
             _kill(family)
             return notebook
