@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from scipy.special import expit
 
 from lopsided._estimators.rare_events import probabilities
@@ -93,8 +94,9 @@ def panels(table: pd.DataFrame, title: str, ylabel: str = "", log: bool = False)
             axes.plot(table[column], marker=shown, linestyle=line, label=column[-1])
         if log:
             axes.set_yscale("log")
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
             axes.yaxis.set_major_formatter("{x:g}")
-            axes.yaxis.set_minor_formatter("{x:g}")
+            axes.minorticks_off()
         else:
             axes.axhline(0, color="black", linewidth=0.8)
         name = ": ".join(_TITLES.get(part, part) for part in group)
