@@ -1,5 +1,7 @@
 """Every parity case: against R's recorded answer always, and against live R where it is there."""
 
+import subprocess
+import sys
 from dataclasses import replace
 
 import pandas as pd
@@ -75,3 +77,14 @@ def test_text_reaches_r_as_text():
         "list(n = nchar(c(names(d), d[[1]])))", {"d": pd.DataFrame({text: [text]})}
     )
     assert list(answer["n"]) == [len(text)] * 2
+
+
+def test_starting_r_leaves_later_processes_their_own_python():
+    need_r()
+    script = "import os, sys; print(sys.version, os.environ.get('LD_LIBRARY_PATH'))"
+    after_r = (
+        "import subprocess, sys; from lopsided.workbench.parity import bridge; "
+        f"assert bridge.available(); subprocess.run([sys.executable, '-c', {script!r}])"
+    )
+    seen = [subprocess.check_output([sys.executable, "-c", code]) for code in (script, after_r)]
+    assert seen[0] == seen[1]

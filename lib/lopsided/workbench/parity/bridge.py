@@ -63,12 +63,17 @@ def evaluate(
 def _session() -> Any:
     """rpy2's interface, or None. It fails in many ways where R is missing or has another ABI."""
     logging.getLogger("rpy2").setLevel(logging.CRITICAL)
+    libraries = os.environ.get("LD_LIBRARY_PATH")
     try:
         with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             from rpy2 import robjects
     except Exception:
         return None
+    finally:
+        # rpy2 exports R's library path, from which a worker would load the system's libpython.
+        os.environ.pop("LD_LIBRARY_PATH", None)
+        os.environ.update({} if libraries is None else {"LD_LIBRARY_PATH": libraries})
     return robjects
 
 
