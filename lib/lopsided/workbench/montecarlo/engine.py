@@ -81,7 +81,7 @@ def _progress(settings: Settings, total: int, done: int) -> Any:
     if settings.mode == "interactive":
         from tqdm.auto import tqdm as widget_or_text
 
-        return widget_or_text(leave=False, **options)
+        return widget_or_text(leave=False, disable=None, **options)  # silent in a log file
     from tqdm import tqdm
 
     # The kernel's own standard error is the terminal's; sys.stderr would end up in the report.
