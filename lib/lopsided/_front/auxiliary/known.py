@@ -72,7 +72,7 @@ def totals(
     return Totals(N, float(values[0]), mean_x, _covariance(names, *uncertainty))
 
 
-def _key(name: object) -> str:
+def term_key(name: object) -> str:
     """`stype[H]` means `stype[T.H]`, and spaces, backticks and letter case do not count."""
     spelt = columns.folded(syntax.respelt(str(name)))
     return "".join(spelt.split()).replace("[t.", "[").replace("`", "")
@@ -86,12 +86,12 @@ def _lookup(given: Any, names: list[str], option: str) -> Array:
     for name, value in ({} if given is None else given).items():
         if isinstance(value, Mapping | pd.Series):
             for level, share in value.items():
-                flat[_key(f"{name}[{level}]")] = flat[_key(f"C({name})[{level}]")] = share
+                flat[term_key(f"{name}[{level}]")] = flat[term_key(f"C({name})[{level}]")] = share
         else:
-            flat[_key(name)] = value
+            flat[term_key(name)] = value
     found = np.full(len(names), np.nan)
     for j, name in enumerate(names):
-        if (value := flat.get(_key(name))) is not None:
+        if (value := flat.get(term_key(name))) is not None:
             typed_share = isinstance(value, str) and ("%" in value or "/" in value)
             value = columns.proportion(value, f"mean of {name}") if typed_share else value
             found[j] = columns.numbers(pd.Series([value], [name], name=option))[0]
@@ -128,7 +128,7 @@ def _covariance(names: list[str], means_se: Any, means_cov: Any) -> Array | None
         errors = _lookup(means_se, names, "means_se")
         # Passed over, a mistyped name would make the standard errors too small.
         for name, value in means_se.items():
-            if np.isscalar(value) and _key(name) not in map(_key, names):
+            if np.isscalar(value) and term_key(name) not in map(term_key, names):
                 raise InputError(f"`means_se` has no term `{name}`. {suggestion(name, names)}")
         if np.isnan(errors).all() or (errors < 0).any():
             raise InputError(
@@ -137,8 +137,8 @@ def _covariance(names: list[str], means_se: Any, means_cov: Any) -> Array | None
         return np.diag(np.nan_to_num(errors) ** 2)
     if not isinstance(means_cov, pd.DataFrame):
         raise InputError("`means_cov` must be a data frame, labelled by term both ways.")
-    keys = [_key(name) for name in names]
-    matrix = means_cov.rename(index=_key, columns=_key).reindex(index=keys, columns=keys)
+    keys = [term_key(name) for name in names]
+    matrix = means_cov.rename(index=term_key, columns=term_key).reindex(index=keys, columns=keys)
     values = matrix.fillna(0.0).to_numpy(dtype=float)
     scale = np.sqrt(abs(values.diagonal())) + (values.diagonal() == 0)
     correlation = values / np.outer(scale, scale)

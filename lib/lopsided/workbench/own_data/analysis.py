@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 
 import lopsided as lp
 from lopsided._front import columns
+from lopsided._front.auxiliary.known import term_key
 from lopsided._front.design import prepare
 from lopsided._numerics.sandwich import invert
 from lopsided.errors import LopsidedError
@@ -102,17 +103,13 @@ def _other_means(request: Request, fit: "lp.Fit") -> dict[float, dict[str, Any]]
     """In steps of the sample mean's standard error, which suit any origin and any unit."""
     options = request.options
     outcome, means = prepare(request.formula, fit._model.frame).response(), options.get("means", {})
-    key = next((k for k in means if _spaceless(k) == _spaceless(outcome.name)), None)
+    key = next((k for k in means if term_key(k) == term_key(outcome.name)), None)
     if key is None:
         return {}
     binary = options.get("family") == "binomial"
     spread = np.sqrt(means[key] * (1 - means[key])) if binary else columns.numbers(outcome).std()
     values = means[key] + np.arange(-2, 3) * spread / np.sqrt(fit.nobs)
     return {value: {"means": means | {key: value}} for value in values}
-
-
-def _spaceless(name: object) -> str:
-    return "".join(columns.folded(name).replace("`", "").split())
 
 
 def _alternatives(request: Request, fit: "lp.Fit") -> tuple[str, dict[float, dict[str, Any]]]:
