@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from formulaic import SimpleFormula
 
 from lopsided._front import columns, formula, syntax
 from lopsided._front.formula import Encoder
@@ -26,6 +27,8 @@ class Design:
     index: pd.Index
     formula: str | None
     frame: pd.DataFrame | None = None  # the columns that the formulas read
+    offset: Array | None = None  # the sum of the offset() terms
+    tallies: pd.DataFrame | None = None  # the two columns of cbind(events, others)
 
     @property
     def names(self) -> list[str]:
@@ -54,12 +57,15 @@ def prepare(
     *,
     extras: Mapping[str, Any] | None = None,
     others: Mapping[str, str | None] | None = None,
+    offset: bool = False,
+    grouped: bool = False,
 ) -> Design:
     """Build the design from a formula and a frame, or from an outcome and a matrix.
 
     Each of ``extras`` is a column's name, an array or None. ``others`` are one-sided formulas.
     A row that lacks any value that is needed is dropped from all of them. Arrays get a constant
-    unless they hold one, and the outcome may be None.
+    unless they hold one, and the outcome may be None. ``offset`` allows ``offset()`` terms, and
+    ``grouped`` the outcome ``cbind(events, others)``.
     """
     formulas = {key: text for key, text in (others or {}).items() if text is not None}
     if isinstance(model, str):
@@ -85,16 +91,33 @@ def prepare(
             _refuse_stray_words(right, used)
         used, beside = used[kept], {key: values[kept] for key, values in beside.items()}
     used = formula.tidy(used)
+    shift = tallies = None
 
     if isinstance(model, str):
+        shifts = [side for term in right for side in syntax.arguments(term, "offset") or []]
+        if shifts and not offset:
+            raise InputError("This method takes no offset. Take offset() out of the formula.")
+        if shifts:
+            right = SimpleFormula([t for t in right if not syntax.arguments(t, "offset")])
         X, encoder = formula.encode(right, used)
-        outcome = None if left is None else formula.evaluate(left, used)
+        if shifts:
+            values, encoder.shifts = zip(*(formula.encode(s, used) for s in shifts), strict=True)
+            shift = np.hstack(values).sum(axis=1)
+            names = [name for part in (encoder, *encoder.shifts) for name in part.variables]
+            encoder.variables = list(dict.fromkeys(names))
+        if left and (parts := syntax.arguments(left[0], "cbind")):
+            if not grouped or len(parts) != 2:
+                raise InputError("This method takes one outcome for each row, not cbind().")
+            tallies = pd.concat([formula.evaluate(part, used) for part in parts], axis=1)
+        outcome = None if left is None or tallies is not None else formula.evaluate(left, used)
     else:
         X, encoder = _encode_array(used, named=hasattr(data, "columns"))
         outcome = beside.pop("outcome", None)
     encoded = {key: formula.encode(side, used) for key, side in sides.items()}
     text = model if isinstance(model, str) else None
-    return Design(X, encoder, outcome, beside, encoded, kept, used.index, text, used)
+    return Design(
+        X, encoder, outcome, beside, encoded, kept, used.index, text, used, shift, tallies
+    )
 
 
 def aligned(key: str, value: Any, frame: pd.DataFrame) -> pd.Series:

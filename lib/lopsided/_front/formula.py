@@ -35,6 +35,15 @@ class Encoder:
     spec: ModelSpec | None = None  # None where the user gave arrays
     context: bytes = b""  # the user's own functions, in a form that pickles
     adds_constant: bool = False
+    shifts: tuple["Encoder", ...] = ()  # one for each offset
+
+    def offsets(self, data: Any) -> Array | None:
+        """The sum of the offsets for new rows, if the formula has any."""
+        if not self.shifts:
+            return None
+        total = np.sum([shift.matrix(data)[0][:, 0] for shift in self.shifts], axis=0)
+        complete = select(columns.as_frame(data), self.variables).notna().all(axis=1)
+        return np.where(complete, total, np.nan)
 
     def matrix(self, data: Any) -> tuple[Array, pd.Index]:
         """The design for new data, and its index. A row with a missing value is all NaN."""

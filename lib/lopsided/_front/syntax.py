@@ -58,6 +58,19 @@ def respelt(formula: str, names: Iterable[Any] = ()) -> str:
     return _PIECES.sub(spell, formula)
 
 
+def arguments(term: Any, function: str) -> list[SimpleFormula] | None:
+    """If the term is a call of that function, each argument as a side of its own."""
+    if len(term.factors) != 1 or not (text := term.factors[0].expr).startswith(f"{function}("):
+        return None
+    inner, depth, start, parts = text[len(function) + 1 : -1], 0, 0, []
+    for mark in re.finditer(r"`[^`]*`|[(),]", inner + ","):
+        depth += {"(": 1, ")": -1}.get(mark[0], 0)
+        if mark[0] == "," and not depth:
+            parts.append(inner[start : mark.start()].strip())
+            start = mark.end()
+    return [_sides(f"0 + {p}" if p.isidentifier() else f"0 + {{{p}}}", ())[1] for p in parts]
+
+
 def is_declared_factor(name: Any, formula: str) -> bool:
     return bool(re.search(rf"\bC\(\s*`?{re.escape(str(name))}`?\s*[,)]", respelt(formula)))
 
