@@ -10,8 +10,8 @@ from lopsided.cli import values
 
 Decorator = Callable[[Any], Any]
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
-_READING = ("sheet", "encoding", "separator", "decimal", "header")
+_FILE = click.Path(path_type=Path)  # a folder may be one Parquet table
+_READING = ("sheet", "encoding", "separator", "decimal", "header", "labels", "missing")
 _COMMON = [
     click.option(
         "--formula", required=True, help='Such as "y ~ x + C(g)" or "y ~ .". It can run Python.'
@@ -31,6 +31,13 @@ _COMMON = [
     click.option("--separator", help="Between cells, where the guess is wrong."),
     click.option("--decimal", type=click.Choice([".", ","]), help="Where 1.234 is ambiguous."),
     click.option("--header", type=click.IntRange(min=1), help="The line with the columns' names."),
+    click.option("--labels/--no-labels", default=None, help="Read value labels, or keep codes."),
+    click.option(
+        "--missing",
+        metavar="[COLUMN=]VALUE",
+        multiple=True,
+        help="What counts as missing, in place of NA and its like. Repeat it for more.",
+    ),
 ]
 _report = click.option(
     "--report",
@@ -55,7 +62,7 @@ _sampling = [
 
 @click.group()
 def fit() -> None:
-    """Fit an estimator to a CSV, Excel, Stata, SPSS, R or Parquet file."""
+    """Fit an estimator to a CSV, Excel, Stata, SPSS, SAS, R or Parquet file."""
 
 
 def _method(name: str, summary: str, *options: Decorator) -> None:

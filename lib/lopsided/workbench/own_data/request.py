@@ -40,6 +40,8 @@ class Request:
                 options[key] = value[0] if len(value) == 1 else list(value)
             elif key not in paths:
                 options[key] = None if key == "bias" and value.casefold() == "none" else value
+        if "missing" in reading:
+            reading = reading | {"missing": _missing(reading["missing"])}
         files = {key: str(path.resolve()) for key, path in paths.items()}
         return cls(method, files, unicodedata.normalize("NFC", formula), options, reading)
 
@@ -77,3 +79,15 @@ class Request:
                 as_typed.get(columns.word(k), k): p for k, p in retention.items()
             }
         return options
+
+
+def _missing(typed: tuple[str, ...]) -> list[str] | dict[str, list[str]]:
+    """The values of ``--missing``: for every column, or as COLUMN=VALUE for some."""
+    if not any("=" in value for value in typed):
+        return list(typed)
+    if not all("=" in value for value in typed):
+        raise InputError("Give every --missing as COLUMN=VALUE, or none of them.")
+    by_column: dict[str, list[str]] = {}
+    for name, value in (pair.split("=", 1) for pair in typed):
+        by_column.setdefault(name, []).append(value)
+    return by_column
