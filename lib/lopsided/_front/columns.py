@@ -1,9 +1,11 @@
 """Users' tables and columns, checked and turned into what the estimators take."""
 
+import json
 import re
 import unicodedata
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -56,6 +58,20 @@ def find(frame: pd.DataFrame, name: Any) -> pd.Series | None:
     if isinstance(values, pd.DataFrame):
         raise InputError(f"{values.shape[1]} columns are named `{name}`. Rename all but one.")
     return values
+
+
+def codes(values: pd.Series) -> dict[Any, float]:
+    """The code behind each of a column's labels, where it came from a file with value labels."""
+    if not isinstance(values.dtype, pd.CategoricalDtype) or "codes" not in values.attrs:
+        return {}
+    found = _codes_by_column(values.attrs["codes"]).get(folded(values.name), {})
+    return found if all(label in found for label in values.cat.categories) else {}
+
+
+@lru_cache(maxsize=4)
+def _codes_by_column(stored: str) -> dict[str, dict[Any, float]]:
+    """They are kept as JSON, because pandas makes a deep copy of ``attrs`` at every step."""
+    return {folded(name): found for name, found in json.loads(stored).items()}
 
 
 def folded(name: object) -> str:
@@ -129,22 +145,25 @@ def positive(values: pd.Series) -> Array:
 
 def binary(values: pd.Series, event: object = None) -> tuple[Array, str]:
     """A two-valued outcome as zeros and ones, with the value that was taken for the event."""
-    codes, levels = pd.factorize(values)
+    by_code = {word(code): word(label) for label, code in codes(values).items()}
+    positions, levels = pd.factorize(values)
     words = [word(level) for level in levels]
     distinct = set(words)
     if len(distinct) > 2:
-        rarest = np.argmin(np.bincount(codes))
+        rarest = np.argmin(np.bincount(positions))
         raise InputError(
             f"The outcome `{values.name}` must have two values, but has {len(distinct)}: "
-            f"{listing(levels, 5)}. Row {values.index[np.argmax(codes == rarest)]} holds "
+            f"{listing(levels, 5)}. Row {values.index[np.argmax(positions == rarest)]} holds "
             f"'{levels[rarest]}'."
         )
     chosen = _evident_event(distinct, values) if event is None else word(event)
+    chosen = chosen if chosen in distinct else by_code.get(chosen, chosen)
     if event is not None and chosen not in distinct:
         raise InputError(f"`{values.name}` is never {event!r}. {suggestion(event, levels)}")
     is_event = np.array([spelling == chosen for spelling in words])
     label = levels[int(np.argmax(is_event))] if is_event.any() else 1
-    return is_event[codes].astype(float), f"{label:g}" if isinstance(label, float) else str(label)
+    shown = f"{label:g}" if isinstance(label, float) else str(label)
+    return is_event[positions].astype(float), shown
 
 
 def _evident_event(distinct: set[str], values: pd.Series) -> str:

@@ -1,17 +1,22 @@
 """The one formula front: a formula and a frame, or arrays, in; aligned complete rows out."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic import SimpleFormula
+from formulaic.parser.types import Term
 
 from lopsided._front import columns, formula, syntax
-from lopsided._front.formula import Encoder
+from lopsided._front.formula import Encoder, Sample
 from lopsided._numerics import Array
 from lopsided.errors import InputError, listing
+
+_BLOCK = 2048  # rows that stay in the cache while a matrix is turned into columns
 
 
 @dataclass(frozen=True)
@@ -68,56 +73,89 @@ def prepare(
     ``grouped`` the outcome ``cbind(events, others)``.
     """
     formulas = {key: text for key, text in (others or {}).items() if text is not None}
-    if isinstance(model, str):
-        frame = columns.as_frame(data)
-        roles = [getattr(value, "name", value) for value in (extras or {}).values()]
-        aside = [name for name in roles if isinstance(name, str)]
-        left, right = syntax.parse(model, frame, aside)
-        aside += syntax.variables(left or [], frame)[0]
-        sides = {key: syntax.parse(text, frame, aside)[1] for key, text in formulas.items()}
-        read = [side for side in (left, right, *sides.values()) if side is not None]
-        needed = [name for side in read for name in syntax.variables(side, frame)[0]]
-        used = formula.select(frame, list(dict.fromkeys(needed)))
-        given = dict(extras or {})
-    else:
-        used = frame = _array_frame(data)
-        sides = {key: syntax.parse(text, frame)[1] for key, text in formulas.items()}
-        given = {"outcome": model, **(extras or {})}
-    beside = {key: aligned(key, value, frame) for key, value in given.items() if value is not None}
+    given = {key: value for key, value in (extras or {}).items() if value is not None}
+    if not isinstance(model, str):
+        return _from_arrays(model, data, given, formulas)
+    frame = columns.as_frame(data)
+    roles = [getattr(value, "name", value) for value in given.values()]
+    aside = [name for name in roles if isinstance(name, str)]
+    left, right = syntax.parse(model, frame, aside)
+    explained = syntax.variables(left or [], frame)[0]
+    sides = {key: syntax.parse(text, frame, aside + explained)[1] for key, text in formulas.items()}
+    terms = [term for side in (right, *sides.values()) for term in side]
+    needed = dict.fromkeys(explained + syntax.variables(terms, frame)[0])
+    read = {name: columns.column(frame, name) for name in needed}
+    beside = {key: aligned(key, value, frame) for key, value in given.items()}
 
-    kept = _complete_rows([values for _, values in used.items()] + list(beside.values()), frame)
+    kept = _complete_rows([*read.values(), *beside.values()], frame)
     if not kept.all():
-        if isinstance(model, str):
-            _refuse_stray_words(right, used)
-        used, beside = used[kept], {key: values[kept] for key, values in beside.items()}
-    used = formula.tidy(used)
-    shift = tallies = None
+        _refuse_stray_words(right, read)
+        _refuse_use_of_gaps([*(left or []), *terms], frame)
+        read, beside = ({key: x[kept] for key, x in part.items()} for part in (read, beside))
+    index = frame.index if kept.all() else frame.index[kept]
+    sample = Sample.of(read, index, frame.attrs, beside.get("counts"))
 
-    if isinstance(model, str):
-        shifts = [side for term in right for side in syntax.arguments(term, "offset") or []]
-        if shifts and not offset:
-            raise InputError("This method takes no offset. Take offset() out of the formula.")
-        if shifts:
-            right = SimpleFormula([t for t in right if not syntax.arguments(t, "offset")])
-        X, encoder = formula.encode(right, used)
-        if shifts:
-            values, encoder.shifts = zip(*(formula.encode(s, used) for s in shifts), strict=True)
-            shift = np.hstack(values).sum(axis=1)
-            names = [name for part in (encoder, *encoder.shifts) for name in part.variables]
-            encoder.variables = list(dict.fromkeys(names))
-        if left and (parts := syntax.arguments(left[0], "cbind")):
-            if not grouped or len(parts) != 2:
-                raise InputError("This method takes one outcome for each row, not cbind().")
-            tallies = pd.concat([formula.evaluate(part, used) for part in parts], axis=1)
-        outcome = None if left is None or tallies is not None else formula.evaluate(left, used)
-    else:
-        X, encoder = _encode_array(used, named=hasattr(data, "columns"))
-        outcome = beside.pop("outcome", None)
-    encoded = {key: formula.encode(side, used) for key, side in sides.items()}
-    text = model if isinstance(model, str) else None
+    X, encoder, shift = _encode_with_offsets(right, sample, offset)
+    outcome = tallies = None
+    if left and (parts := syntax.arguments(left[0], "cbind")) is not None:
+        if not grouped:
+            raise InputError("This method takes one outcome for each row, not cbind().")
+        if len(parts) != 2:
+            raise InputError("cbind() needs two columns: the events, and the others.")
+        tallies = pd.concat([formula.evaluate(part, sample) for part in parts], axis=1)
+    elif left:
+        outcome = formula.evaluate(left, sample)
+    encoded = {key: _encode_with_offsets(side, sample)[:2] for key, side in sides.items()}
     return Design(
-        X, encoder, outcome, beside, encoded, kept, used.index, text, used, shift, tallies
+        X, encoder, outcome, beside, encoded, kept, index, model, sample.frame, shift, tallies
     )
+
+
+def _from_arrays(outcome: Any, data: Any, given: dict[str, Any], others: dict[str, str]) -> Design:
+    frame = _array_frame(data)
+    given = given if outcome is None else {"outcome": outcome, **given}
+    beside = {key: aligned(key, value, frame) for key, value in given.items()}
+    # A sum is finite only if every value is, and is the quickest way to ask.
+    clean = isinstance(data, np.ndarray) and np.isfinite((values := frame.to_numpy()).sum())
+    kept = _complete_rows(
+        [*(() if clean else (x for _, x in frame.items())), *beside.values()], frame
+    )
+    if not (clean and kept.all()):
+        if not kept.all():
+            frame, beside = frame[kept], {key: x[kept] for key, x in beside.items()}
+        frame = formula.tidy(frame)
+        values = np.array([columns.numbers(x) for _, x in frame.items()]).reshape(-1, len(frame)).T
+    X, encoder = _encode_array(values, frame.columns.tolist(), named=hasattr(data, "columns"))
+    encoded = {}
+    for key, text in others.items():
+        side = syntax.parse(text, frame)[1]
+        read = {name: columns.column(frame, name) for name in syntax.variables(side, frame)[0]}
+        sample = Sample.of(read, frame.index, {}, beside.get("counts"))
+        encoded[key] = _encode_with_offsets(side, sample)[:2]
+    response = beside.pop("outcome", None)
+    return Design(X, encoder, response, beside, encoded, kept, frame.index, None, frame)
+
+
+def _encode_with_offsets(
+    side: SimpleFormula, sample: Sample, allowed: bool = False
+) -> tuple[Array, Encoder, Array | None]:
+    found = {
+        term: parts for term in side if (parts := syntax.arguments(term, "offset")) is not None
+    }
+    if not found:
+        return *formula.encode(side, sample), None
+    if not allowed:
+        raise InputError("This method takes no offset. Take offset() out of the formula.")
+    X, encoder = formula.encode(SimpleFormula([t for t in side if t not in found]), sample)
+    total = np.zeros(len(X))
+    for term, parts in found.items():
+        values, shift = formula.encode(parts[0], sample) if len(parts) == 1 else (X[:, :0], encoder)
+        if values.shape[1] != 1:
+            raise InputError(f"`{term}` must hold one column of numbers.")
+        total += values[:, 0]
+        encoder.shifts += (shift,)
+        encoder.variables = list(dict.fromkeys(encoder.variables + shift.variables))
+    return X, encoder, total
 
 
 def aligned(key: str, value: Any, frame: pd.DataFrame) -> pd.Series:
@@ -141,17 +179,32 @@ def aligned(key: str, value: Any, frame: pd.DataFrame) -> pd.Series:
     return value.set_axis(frame.index).rename(value.name or key)
 
 
-def _refuse_stray_words(side: Any, used: pd.DataFrame) -> None:
+def _refuse_stray_words(side: Any, used: dict[str, pd.Series]) -> None:
     """The word that has made a column text may be in a row that is about to be dropped."""
     for name in (factor.expr for term in side for factor in term.factors):
         if name in used and pd.api.types.infer_dtype(used[name]) == "string":
             columns.refuse_numbers_as_text(used[name])
 
 
+def _refuse_use_of_gaps(terms: list[Term], frame: pd.DataFrame) -> None:
+    """A term that asks whether a value is missing would never see one."""
+    for factor in syntax.factors(terms):
+        if re.search(
+            r"\b(is\.na|isna|isnull|isnan|notna|notnull|fillna|nan_to_num)\(", factor.expr
+        ):
+            for name in syntax.variables([Term([factor])], frame)[0]:
+                if columns.column(frame, name).isna().any():
+                    raise InputError(
+                        f"`{factor.expr}` deals with missing values, but rows that lack `{name}` "
+                        "are dropped before any term is computed. Compute it as a column first."
+                    )
+
+
 def _complete_rows(needed: list[pd.Series], frame: pd.DataFrame) -> Array:
     kept = np.ones(len(frame), dtype=bool)
     for values in needed:
-        kept &= values.notna().to_numpy()
+        if not (isinstance(values.dtype, np.dtype) and values.dtype.kind in "biu"):
+            kept &= ~pd.isna(values.values)
     if not len(frame):
         raise InputError("The data have no rows.")
     if not kept.any():
@@ -172,18 +225,25 @@ def _array_frame(data: Any) -> pd.DataFrame:
     if values.ndim not in (1, 2):
         raise InputError("Give a formula and a data frame, or an outcome and a matrix.")
     values = values[:, None] if values.ndim == 1 else values
-    return pd.DataFrame(values, columns=[f"x{j + 1}" for j in range(values.shape[1])], copy=False)
+    return pd.DataFrame(values, columns=_numbered(values.shape[1]).view(), copy=False)
 
 
-def _encode_array(used: pd.DataFrame, named: bool) -> tuple[Array, Encoder]:
-    values = [columns.numbers(column) for _, column in used.items()]
-    names = list(used.columns)
+@cache
+def _numbered(count: int) -> pd.Index:
+    return pd.Index([f"x{j + 1}" for j in range(count)], dtype=object)
+
+
+def _encode_array(values: Array, names: list[str], named: bool) -> tuple[Array, Encoder]:
     variables = list(names) if named else []
-    constants = [j for j, column in enumerate(values) if column[0] == 1 and (column == 1).all()]
+    constants = [j for j in np.flatnonzero(values[0] == 1) if (values[:, j] == 1).all()]
     if constants:
         if not named:
             names = names[: constants[0]] + [""] + names[constants[0] : -1]
         names[constants[0]] = "Intercept"
     else:
-        values, names = [np.ones(len(used)), *values], ["Intercept", *names]
-    return np.array(values).T, Encoder(names, variables, adds_constant=not constants)
+        names = ["Intercept", *names]
+    X = np.empty((len(values), len(names)), order="F")
+    X[:, : len(names) - values.shape[1]] = 1.0
+    for start in range(0, len(X), _BLOCK):
+        X[start : start + _BLOCK, 0 if constants else 1 :] = values[start : start + _BLOCK]
+    return X, Encoder(names, variables, adds_constant=not constants)

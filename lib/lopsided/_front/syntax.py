@@ -1,44 +1,49 @@
-"""A formula's text: its two sides, and the names that they read. R's spellings work too."""
+"""A formula's text: its two sides as formulaic's terms, and the names that they read.
 
-import ast
+formulaic expands ``+ - * / : ^`` between terms, and never sees the inside of a calculation.
+"""
+
 import re
-from collections.abc import Iterable, Iterator
-from functools import lru_cache
-from types import ModuleType
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import lru_cache, partial
+from math import comb
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from formulaic import Formula, SimpleFormula
+from formulaic import SimpleFormula
 from formulaic.errors import FormulaicError
-from formulaic.transforms import TRANSFORMS
+from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
+from formulaic.parser.algos.sanitize_tokens import sanitize_python_code
+from formulaic.parser.types import Factor, Operator, OrderedSet, Term
 
 from lopsided._front import columns
-from lopsided._front.caller import caller
+from lopsided._front.expressions import grammar, names
+from lopsided._front.expressions.grammar import TOKEN, Node
 from lopsided.errors import InputError
 
 Sides = tuple[SimpleFormula | None, SimpleFormula]
 
-_FUNCTIONS = {"sqrt": np.sqrt, "log1p": np.log1p}
+MAX_TERMS = 10_000
+_LABELS = {"^": "**", "factor(": "C(", "as.factor(": "C("}
 _PIECES = re.compile(r"""`[^`]*`|'[^']*'|"[^"]*"|(?:as\.)?factor\(|[\w.]+|\^""")
-# In Python x^2 is a bitwise operation, which on whole numbers gives a quiet wrong column.
-_FROM_R = {"^": "**", "factor(": "C(", "as.factor(": "C("}
+_CONDITIONS = {*grammar.COMPARISONS, "&", "!", "%%", "%/%"}
 
 
 def parse(formula: str, frame: pd.DataFrame | None = None, aside: Iterable[Any] = ()) -> Sides:
-    """The two sides. The left is None in ``~ x``.
+    """The two sides. The left is None in ``~ x``, and is otherwise one calculation, as in R.
 
     A dot stands for every column of ``frame`` but the outcome and those set ``aside``.
     """
     frame = pd.DataFrame() if frame is None else frame
-    text, rest = respelt(formula, frame.columns), []
+    text, rest = respelt(formula, frame.columns if "." in formula else ()), []
     try:
-        if "." in _PIECES.findall(text):
-            left = _sides(text, ("any",))[0]
+        left, right = _halves(text)
+        if "." in right and "." in TOKEN.findall(right):
             taken = set(map(columns.folded, [*aside, *variables(left or [], frame)[0]]))
             rest = [c for c in frame if isinstance(c, str) and columns.folded(c) not in taken]
-        return _sides(text, tuple(rest))
-    except (FormulaicError, SyntaxError) as error:
+        return left, _terms(right, tuple(rest))
+    except (FormulaicError, SyntaxError, RecursionError) as error:
         problem = str(getattr(error, "msg", error)).splitlines()[0].rstrip(".")
         raise InputError(
             f"The formula {formula!r} cannot be read: {problem}. Put a name with spaces or signs "
@@ -47,83 +52,176 @@ def parse(formula: str, frame: pd.DataFrame | None = None, aside: Iterable[Any] 
 
 
 def respelt(formula: str, names: Iterable[Any] = ()) -> str:
-    """R's ``^``, ``factor(x)`` and ``net.income``, as Python spells them."""
+    """As the terms' labels have it: ``**``, ``C(x)``, and a dotted column's name in backticks."""
     dotted = {columns.folded(name) for name in names if "." in str(name).strip(".0123456789")}
 
     def spell(match: re.Match[str]) -> str:
         piece = match[0]
-        is_name = piece[0] not in "`'\"" and columns.folded(piece) in dotted
-        return f"`{piece}`" if is_name else _FROM_R.get(piece, piece)
+        is_name = dotted and piece[0] not in "`'\"" and columns.folded(piece) in dotted
+        return f"`{piece}`" if is_name else _LABELS.get(piece, piece)
 
     return _PIECES.sub(spell, formula)
 
 
-def arguments(term: Any, function: str) -> list[SimpleFormula] | None:
-    """If the term is a call of that function, each argument as a side of its own."""
-    if len(term.factors) != 1 or not (text := term.factors[0].expr).startswith(f"{function}("):
-        return None
-    inner, depth, start, parts = text[len(function) + 1 : -1], 0, 0, []
-    for mark in re.finditer(r"`[^`]*`|[(),]", inner + ","):
-        depth += {"(": 1, ")": -1}.get(mark[0], 0)
-        if mark[0] == "," and not depth:
-            parts.append(inner[start : mark.start()].strip())
-            start = mark.end()
-    return [_sides(f"0 + {p}" if p.isidentifier() else f"0 + {{{p}}}", ())[1] for p in parts]
+def tree(factor: Factor) -> Node:
+    """A column or a calculation. Its label reads back as itself, so a saved fit needs no more."""
+    is_column = factor.eval_method is Factor.EvalMethod.LOOKUP
+    return ("column", factor.expr) if is_column else grammar.parse(factor.expr)
 
 
-def is_declared_factor(name: Any, formula: str) -> bool:
-    return bool(re.search(rf"\bC\(\s*`?{re.escape(str(name))}`?\s*[,)]", respelt(formula)))
+def factors(side: Iterable[Term]) -> list[Factor]:
+    """A side's columns and calculations, each once."""
+    found = {factor.expr: factor for term in side for factor in term.factors}
+    return [f for f in found.values() if f.eval_method is not Factor.EvalMethod.LITERAL]
 
 
-@lru_cache(maxsize=64)  # a simulation fits one formula thousands of times
-def _sides(text: str, rest: tuple[str, ...]) -> Sides:
-    # The file's names go in as names, never as text that could be run.
-    parsed: Any = Formula(text, _context={"__formulaic_variables_available__": rest})
-    left, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", parsed)
-    if not isinstance(right, SimpleFormula) or not isinstance(left, SimpleFormula | None):
-        raise InputError(f"The formula {text!r} must have the form `y ~ x1 + x2`, without `|`.")
-    return left, right
-
-
-def variables(side: Iterable[Any], frame: pd.DataFrame) -> tuple[list[str], dict[str, Any]]:
-    """The columns that terms read, and the caller's functions and constants that they name.
-
-    formulaic's own list leaves out the arguments of splines, and columns named like a transform.
-    """
+def variables(side: Iterable[Term], frame: pd.DataFrame) -> tuple[list[str], dict[str, Any]]:
+    """The columns that terms read, and the caller's functions and constants that they name."""
     needed: list[str] = []
     context: dict[str, Any] = {}
-    for factor in (factor for term in side for factor in term.factors):
-        if factor.eval_method.value == "lookup":
+    for factor in factors(side):
+        if factor.eval_method is Factor.EvalMethod.LOOKUP:
             needed.append(factor.expr)
-        elif factor.eval_method.value == "python":
-            for name, called in _names(factor.expr):
-                if name in frame.columns and not called:
-                    needed.append(name)
-                elif (value := _callers(name)) is not None:
-                    context[name] = value
-                elif name not in TRANSFORMS and not called:
-                    needed.append(name)
+            continue
+        read, named = names.needs(tree(factor), frame)
+        needed += read
+        context |= named
     return list(dict.fromkeys(needed)), context
 
 
-def _names(expression: str) -> Iterator[tuple[str, bool]]:
-    """Each name in a Python expression, and whether it is called."""
-    quoted = re.sub(r"`([^`]*)`", lambda match: f"Q({match[1]!r})", expression)
-    nodes = list(ast.walk(ast.parse(quoted.strip())))
-    calls = [node for node in nodes if isinstance(node, ast.Call)]
-    for call in calls:
-        if getattr(call.func, "id", "") == "Q":
-            yield from ((str(a.value), False) for a in call.args if isinstance(a, ast.Constant))
-    for node in nodes:
-        if isinstance(node, ast.Name):
-            yield node.id, any(call.func is node for call in calls)
-
-
-def _callers(name: str) -> Any:
-    """A function, module or constant of the calling code. Its arrays would not stay aligned."""
-    if name in TRANSFORMS:
+def arguments(term: Term, function: str) -> list[SimpleFormula] | None:
+    """If the term is a call of that function, each argument as a side of its own."""
+    calls = [f for f in term.factors if f.expr.startswith(f"{function}(") and tree(f)[0] == "call"]
+    if not calls:
         return None
-    frame = caller()[0]
-    value = {**frame.f_globals, **frame.f_locals}.get(name) if frame else None
-    usable = callable(value) or isinstance(value, ModuleType | int | float | str | list | tuple)
-    return _FUNCTIONS.get(name, value if usable else None)
+    text = calls[0].expr
+    matches = list(TOKEN.finditer(text))
+    tokens = [match[0] for match in matches]
+    if len(term.factors) > 1 or grammar.closing(tokens, 1) < len(tokens) - 1:
+        raise InputError(f"{function}() must stand alone, and not in `{term}`.")
+    ends = [at for at in grammar.level(tokens, 2) if tokens[at] in (",", ")")]
+    starts = [at + 1 + 2 * (tokens[at + 2 : at + 3] == ["="]) for at in [1, *ends[:-1]]]
+    spans = zip(starts, ends, strict=True)
+    return [_alone(text[matches[a].start() : matches[b].start()]) for a, b in spans if a < b]
+
+
+def is_declared_factor(name: Any, formula: str) -> bool:
+    """Whether the formula takes that column's values as levels, as ``factor(x)`` does."""
+    side = _terms(_halves(respelt(formula, [name]))[1], ("any",))
+    return any((name, "level") in names.routes(tree(factor)) for factor in factors(side))
+
+
+@lru_cache(maxsize=256)  # a simulation fits one formula thousands of times
+def _halves(text: str) -> tuple[SimpleFormula | None, str]:
+    matches = list(TOKEN.finditer(text))
+    tokens = [match[0] for match in matches]
+    tilde = next((matches[at] for at in grammar.level(tokens, 0) if tokens[at] == "~"), None)
+    if tilde is None:
+        return None, text
+    left = text[: tilde.start()].strip()
+    return _alone(left[1:-1] if left[:1] + left[-1:] == "{}" else left) if left else None, text[
+        tilde.end() :
+    ]
+
+
+def _alone(text: str) -> SimpleFormula:
+    node = grammar.parse(text.strip())
+    plain = node[0] == "column" or (node[0] == "name" and node[1] == text.strip())
+    return SimpleFormula([Term([Factor(node[1]) if plain else _calculation(text)])])
+
+
+def _calculation(text: str) -> Factor:
+    """Labelled with Python's regular spacing, unless that would read as something else."""
+    label, node = text.strip(), grammar.parse(text.strip())
+    with suppress(SyntaxError):
+        if grammar.parse(regular := sanitize_python_code(label)) == node:
+            label = regular
+    return Factor(label, eval_method="python")
+
+
+@lru_cache(maxsize=256)
+def _terms(text: str, rest: tuple[str, ...]) -> SimpleFormula:
+    masked, calculations = _masked(text)
+    parser = DefaultFormulaParser(operator_resolver=_BoundedOperators())
+    # The file's names go in as names, never as text that could be run.
+    parsed: Any = parser.get_terms(masked, context={"__formulaic_variables_available__": rest})
+    terms = getattr(parsed, "root", None)
+    if not isinstance(terms, OrderedSet):
+        raise InputError(f"The formula must have the form `y ~ x1 + x2`, not `~{text}`.")
+    return SimpleFormula([Term([calculations.get(f.expr, f) for f in t.factors]) for t in terms])
+
+
+def _masked(text: str) -> tuple[str, dict[str, Factor]]:
+    """The text with a name in place of each calculation, and what those names stand for."""
+    matches = list(TOKEN.finditer(text))
+    tokens = [match[0] for match in matches] + [""]
+    pieces: list[str] = []
+    keys: dict[Factor, str] = {}
+    at = 0
+    while at < len(matches):
+        token, end = tokens[at], at
+        if token in ("{", "("):
+            inside = {tokens[j] for j in grammar.level(tokens, at + 1)}
+            if "|" in inside and tokens[at + 1] in ("0", "1"):
+                raise InputError("A formula has no random effects. Use cluster=, or factor(g).")
+            if token == "{" or inside & _CONDITIONS:
+                end = grammar.closing(tokens, at)
+        elif re.match(r"\.?[^\W\d]|`", token) and tokens[at + 1] in ("(", "["):
+            while tokens[end + 1] in ("(", "[") or re.match(r"\.[^\W\d]", tokens[end + 1]):
+                end = end + 1 if tokens[end + 1][0] == "." else grammar.closing(tokens, end + 1)
+        elif token == "$":
+            raise SyntaxError("name the column alone, without its data frame and `$`")
+        if end > at:
+            bare = token in ("{", "(")
+            factor = _calculation(text[matches[at + bare].start() : matches[end - bare].end()])
+            token = f"`{keys.setdefault(factor, f'<calculation {len(keys)}>')}`"
+        pieces.append(token)
+        at = end + 1
+    return " ".join(pieces), {key: factor for factor, key in keys.items()}
+
+
+class _BoundedOperators(DefaultOperatorResolver):
+    """formulaic's operators, made to count the terms before they multiply them out."""
+
+    @property
+    def operators(self) -> list[Operator]:
+        found = super().operators
+        for j, old in enumerate(found):
+            if old.symbol in ("*", ":", "**", "^"):
+                found[j] = Operator(
+                    old.symbol,
+                    arity=2,
+                    precedence=old.precedence,
+                    associativity=old.associativity,
+                    to_terms=_power
+                    if old.symbol in ("**", "^")
+                    else partial(_product, old.to_terms),
+                )
+        return found
+
+
+def _product(multiply: Callable[..., Any], left: Any, right: Any) -> Any:
+    _refuse_beyond(len(left) * len(right) // 2)
+    terms = multiply(left, right)
+    _refuse_beyond(len(terms))
+    return terms
+
+
+def _power(terms: Any, exponent: Any) -> Any:
+    written = " + ".join(map(str, exponent))
+    if not written.isdecimal() or not int(written):
+        raise SyntaxError("the power of a sum of terms must be a positive whole number")
+    order = min(int(written), len(terms))
+    _refuse_beyond(sum(comb(len(terms), k) for k in range(1, min(order, 20) + 1)))
+    result = terms
+    for _ in range(order - 1):
+        result = OrderedSet(a * b for a in result for b in terms)
+    return result
+
+
+def _refuse_beyond(count: int) -> None:
+    if count > MAX_TERMS:
+        raise InputError(
+            f"The formula expands to more than {MAX_TERMS:,} terms. Join terms with + and not *, "
+            "or keep to pairs, as in (a + b + c)^2."
+        )
