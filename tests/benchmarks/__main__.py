@@ -6,6 +6,7 @@ Exits 1 if a peer's answer is not ours, or a promised lead or time limit is miss
 import sys
 import warnings
 from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,6 @@ from race import Race, peak_megabytes, timed
 
 import lopsided as lp
 from lopsided._front.tables import Table
-from lopsided.workbench import parity
 
 
 def against_peers(race: Race) -> list[dict]:
@@ -51,7 +51,8 @@ def at_scale(race: Race) -> list[dict]:
 
 def main(families: list[str]) -> int:
     warnings.simplefilter("ignore", lp.LopsidedWarning)
-    races = [race for name in families or parity.families() for race in import_module(name).RACES]
+    families = families or sorted(path.stem for path in Path(__file__).parent.glob("[!_]*.py"))
+    races = [race for name in families for race in getattr(import_module(name), "RACES", [])]
     peers, scale = [], []
     for race in races:
         print(race.name, file=sys.stderr)
