@@ -27,7 +27,10 @@ def judged(tmp_path, notes=(), **cell):
         ({"ours": 1.511}, [], "differs"),
         ({"ours": 1.5, "mc_se": 0.1}, [], "agrees"),
         ({"ours": 1.5, "mc_se": 0.1, "exact": True}, [], "exact"),
-        ({"ours": 1.5, "mc_se": 0.1, "unstable": True}, [ERRATUM], "erratum"),
+        ({"ours": 2.5, "mc_se": 0.1, "unstable": True}, [ERRATUM], "erratum"),
+        # A number within the margin of ours is never an erratum.
+        ({"ours": 1.9, "mc_se": 0.1, "unstable": True}, [ERRATUM], "unstable"),
+        ({"ours": 1.9, "mc_se": 0.1}, [ERRATUM], "agrees"),
         ({"ours": 1.5, "mc_se": 0.1, "unstable": True}, [], "unstable"),
         # 3·sqrt(0.1² + 0.1²) + 0.005 = 0.4293
         ({"ours": 1.929, "mc_se": 0.1}, [], "agrees"),
@@ -36,6 +39,10 @@ def judged(tmp_path, notes=(), **cell):
         ({"ours": 2.175, "mc_se": 0.1, "replications": 4000}, [], "agrees"),
         ({"ours": 2.176, "mc_se": 0.1, "replications": 4000}, [], "differs"),
         ({"ours": np.nan, "mc_se": np.nan}, [], "differs"),
+        # A skewed spread has a wider margin above it, none below, and never five errors.
+        ({"ours": 1.0, "mc_se": 0.1, "skew": 0.3}, [], "agrees"),
+        ({"ours": 2.0, "mc_se": 0.1, "skew": 0.3}, [], "differs"),
+        ({"ours": 1.5 - 0.5 * 2**0.5, "mc_se": 0.1, "skew": 50}, [], "differs"),
     ],
 )
 def test_the_first_verdict_that_applies(tmp_path, cell, notes, verdict):

@@ -24,6 +24,16 @@ def test_values():
 def test_a_few_wild_replications_make_moments_unstable_but_not_medians():
     x = np.random.default_rng(0).standard_normal(1000)
     x[:3] = 200
-    unstable = {name for name in NAMES if wb.statistic(name, x)["unstable"]}
-    assert unstable == {"mean", "bias", "sd", "rmse", "mean_abs_dev"}
+    unstable = {name for name in NAMES if wb.statistic(name, x, truth=0.01)["unstable"]}
+
+    assert unstable == {
+        "mean",
+        "bias",
+        "sd",
+        "rmse",
+        "mean_abs_dev",
+        "relative_bias",
+        "variance",
+        "mse",
+    }
     assert wb.statistic("rmse", x)["robust"] == pytest.approx(1, abs=0.1)

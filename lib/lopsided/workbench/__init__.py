@@ -6,6 +6,9 @@ The names in ``__all__`` are public. The modules behind them are not.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
+# From here on it notes which version of each of the user's modules is in memory.
+from lopsided.workbench.montecarlo import ledger as _ledger  # noqa: F401
+
 if TYPE_CHECKING:
     from lopsided.workbench.display import erratum, explore, figure, say, setup, show
     from lopsided.workbench.montecarlo.engine import simulate

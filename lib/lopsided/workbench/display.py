@@ -156,6 +156,14 @@ def emit(data: dict[str, str], **for_report: Any) -> None:
     display(data, metadata=metadata, raw=True)
 
 
+def attach(**for_report: Any) -> None:
+    """Something for the report that shows nowhere in the notebook."""
+    from IPython import get_ipython
+
+    if get_ipython() is not None:
+        emit({"text/plain": ""}, hidden=True, **for_report)
+
+
 def _without_location(message: Any, category: type[Warning], *_: Any, **__: Any) -> str:
     return f"{category.__name__}: {message}\n"
 

@@ -1,6 +1,7 @@
 """A paper's printed numbers, each beside ours and judged."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,8 @@ from lopsided._front.files import read_cells
 from lopsided._front.tables import Table, number
 from lopsided._shipped_files import DATA
 from lopsided.errors import InputError, listing
-from lopsided.workbench import verdicts
+from lopsided.workbench import rates, verdicts
+from lopsided.workbench.montecarlo.statistics import BLANK
 from lopsided.workbench.verdicts import KEY, MARKS, Note
 
 COLUMNS = ["paper", *KEY, "printed", "ours", "mc_se", "verdict", "reason"]
@@ -48,7 +50,9 @@ def score(
     """
     if missing := [name for name in [*KEY, "ours"] if name not in cells]:
         raise InputError(f"The cells lack the columns {listing(missing)}.")
-    measures = ["ours", "mc_se", "replications", "unstable", "robust", "exact"]
+    if not (isinstance(paper_replications, Real) and 1 <= float(paper_replications) < np.inf):
+        raise InputError(f"paper_replications must be 1 or more, not {paper_replications!r}.")
+    measures = [*BLANK, "exact"]
     ours = cells.reindex(columns=KEY + measures).astype(dict.fromkeys(KEY, str))
     frame = published(source)[[*KEY, "printed"]].merge(ours, "left", KEY, indicator=True)
     if (twice := frame.duplicated(KEY)).any():
@@ -57,14 +61,22 @@ def score(
     frame["exact"] = frame["exact"].eq(1) | frame["mc_se"].isna()
     frame["unstable"] = frame["unstable"].eq(1)
     frame["mc_se"] = frame["mc_se"].fillna(0.0).where(frame["ours"].notna())
-    ratios = (frame["replications"] / paper_replications).fillna(1.0)
+    for name, unusable in (
+        ("mc_se", frame["mc_se"].lt(0) | (np.isinf(frame["mc_se"]) & ~frame["unstable"])),
+        ("replications", frame["replications"].lt(1) | np.isinf(frame["replications"])),
+    ):
+        if (unusable & frame["ours"].notna()).any():
+            row = frame[unusable & frame["ours"].notna()].iloc[0]
+            raise InputError(f"The cell {listing(row[KEY])} cannot have {name} = {row[name]:g}.")
+    frame["ratio"] = (frame["replications"] / paper_replications).fillna(1.0)
+    frame["used"] = frame["used"].fillna(frame["ratio"] * paper_replications)
+    frame["whole"] = rates.wholes(frame, paper_replications)
 
     rows = frame.to_dict("records")
     for note in notes:
         if note.where is not None and not any(note.covers(row) for row in rows):
             raise InputError(f"No printed number matches the note on {dict(note.where)}.")
-    judged = [verdicts.judge(row, ratio, notes) for row, ratio in zip(rows, ratios, strict=True)]
-    frame[["verdict", "reason"]] = judged
+    frame[["verdict", "reason"]] = [verdicts.judge(row, notes) for row in rows]
     forgotten = frame[(frame["_merge"] == "left_only") & (frame["verdict"] != "no_data")]
     if len(forgotten):
         raise InputError(
@@ -72,16 +84,15 @@ def score(
             f"{listing(forgotten.iloc[0][KEY])}. Compute them, or pass a no_data note. "
             "(An estimator that failed in every replication has no cells.)"
         )
-    return Scorecard(frame.assign(paper=Path(source).stem), paper_replications)
+    return Scorecard(frame.assign(paper=Path(source).stem))
 
 
 class Scorecard:
     """``frame`` has a row for each printed number. Showing the card puts it in the report."""
 
-    def __init__(self, frame: pd.DataFrame, paper_replications: int) -> None:
+    def __init__(self, frame: pd.DataFrame) -> None:
         self.frame = frame[COLUMNS]
-        self._robust = frame["robust"]
-        self._ratios = (frame["replications"] / paper_replications).fillna(1.0)
+        self._cells = frame
 
     def totals(self) -> pd.DataFrame:
         """The number of each verdict in each table."""
@@ -105,7 +116,7 @@ class Scorecard:
         """
         labels = labels or {}
         chosen = Note("part", "", {"table": table, **where})
-        cells = self.frame.assign(robust=self._robust)
+        cells = self.frame.assign(robust=self._cells["robust"])
         cells = cells[[chosen.covers(row) for row in cells.to_dict("records")]]
         if cells.empty:
             raise InputError(f"No printed number matches {chosen.where}.")
@@ -142,10 +153,9 @@ class Scorecard:
 
     def _gaps(self) -> list[float]:
         """The standardised gaps of the cells that Monte Carlo error separates from the paper's."""
-        cells = self.frame.assign(ratio=self._ratios)
-        cells = cells[cells["verdict"].isin(["agrees", "differs"]) & cells["ours"].notna()]
-        parts = cells[["printed", "ours", "mc_se", "ratio"]].itertuples(index=False)
-        return [verdicts.standardised_gap(*part) for part in parts]
+        cells = self._cells
+        cells = cells[cells["verdict"].isin(["agrees", "differs"]) & np.isfinite(cells["ours"])]
+        return [verdicts.standardised_gap(cell) for cell in cells.to_dict("records")]
 
 
 def totals(frame: pd.DataFrame, by: str) -> pd.DataFrame:

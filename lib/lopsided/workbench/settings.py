@@ -14,6 +14,8 @@ class Settings:
     jobs: int | None = None
     scheduler: str | None = None
     cache: str | None = None
+    # Summaries have only the columns that they had in 0.1.0, to match outputs stored by it.
+    first_format: bool = False
 
     @classmethod
     def current(cls) -> "Settings":

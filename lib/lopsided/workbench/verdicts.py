@@ -8,6 +8,7 @@ from math import isnan, nan, sqrt
 from typing import Any
 
 from lopsided.errors import check_choice
+from lopsided.workbench.montecarlo.statistics import MARGIN
 
 KEY = ["table", "design", "estimator", "parameter", "statistic"]
 # Each verdict with its mark, which does the work of colour for those who cannot see it.
@@ -19,6 +20,7 @@ MARKS = {
     "erratum": "†",
     "no_data": "·",
 }
+_MOST_GROWTH = 1.6  # so that a gap of five plain errors is never within the margin
 UNTRIED = "Nothing has been tried."
 
 Where = Mapping[str, str | Sequence[str]]
@@ -61,41 +63,70 @@ def last_digit(printed: str) -> float:
     return 10.0 ** int(Decimal(printed).as_tuple().exponent)
 
 
-def joint_se(mc_se: float, ratio: float) -> float:
-    """sqrt(se_ours² + se_paper²), where we ran ``ratio`` times the paper's replications."""
-    return mc_se * sqrt(1 + ratio)
+def joint_se(cell: Mapping[str, Any]) -> float:
+    """sqrt(se_ours² + se_paper²), where we ran ``ratio`` times the paper's replications.
+
+    A rate has a ``whole``, which is 1, 100 or the count that stands for all replications. Its error
+    is the binomial one of the two rates pooled, so that 0 and 1 have a margin too. A spread's
+    error is taken at the pooled value likewise: a run that met no long tail understates both.
+    """
+    ratio, whole = cell["ratio"], cell.get("whole", nan)
+    if isnan(whole):
+        return cell["mc_se"] * sqrt(1 + ratio) * _growth(cell)
+    theirs = min(max(float(cell["printed"]) / whole, 0.0), 1.0)
+    pooled = min((ratio * cell["ours"] / whole + theirs) / (ratio + 1), 1.0)
+    return whole * sqrt(pooled * (1 - pooled) * (1 + ratio) / cell["used"])
 
 
-def standardised_gap(printed: str, ours: float, mc_se: float, ratio: float) -> float:
+def _growth(cell: Mapping[str, Any]) -> float:
+    """Tilting a mean by d standard errors multiplies its variance by 1 + skew·d, to first order."""
+    if not cell["mc_se"] > 0:
+        return 1.0
+    to_pooled = (float(cell["printed"]) - cell["ours"]) / cell["mc_se"] / (1 + cell["ratio"])
+    tilt = cell.get("skew", nan) * to_pooled
+    return min(sqrt(1 + tilt), _MOST_GROWTH) if tilt > 0 else 1.0
+
+
+def margin(cell: Mapping[str, Any]) -> float:
+    """The largest gap that chance and the paper's rounding explain."""
+    rounding = last_digit(cell["printed"]) / 2
+    if not isnan(whole := cell.get("whole", nan)):
+        # The shorter study's rate moves in coarser steps, and half of the excess is rounding too.
+        rounding += whole * abs(cell["ratio"] - 1) / cell["used"] / 2
+    return MARGIN * joint_se(cell) + rounding
+
+
+def standardised_gap(cell: Mapping[str, Any]) -> float:
     """Near standard normal if both studies ran the same thing: rounding counts as noise too."""
-    spread = sqrt(joint_se(mc_se, ratio) ** 2 + last_digit(printed) ** 2 / 12)
-    return (ours - float(printed)) / spread
+    spread = sqrt(joint_se(cell) ** 2 + last_digit(cell["printed"]) ** 2 / 12)
+    return (cell["ours"] - float(cell["printed"])) / spread
 
 
-def judge(cell: Mapping[str, Any], ratio: float, notes: Iterable[Note]) -> tuple[str, str]:
+def judge(cell: Mapping[str, Any], notes: Iterable[Note]) -> tuple[str, str]:
     """The first verdict that applies, and its reason."""
     said: dict[str, str] = {}
     for note in notes:
         if note.covers(cell):
             said[note.kind] = f"{said.get(note.kind, '')} {note.reason}".strip()
-    printed, ours, mc_se = cell["printed"], cell["ours"], cell["mc_se"]
-    gap, unit = abs(ours - float(printed)), last_digit(printed)
+    ours, se = cell["ours"], joint_se(cell)
+    gap = abs(ours - float(cell["printed"]))
+    within = gap <= margin(cell)
 
     if "no_data" in said and isnan(ours):
         return "no_data", said["no_data"]
-    if cell["exact"] and gap <= unit * (1 + 1e-9):
+    if cell["exact"] and gap <= last_digit(cell["printed"]) * (1 + 1e-9):
         return "exact", ""
-    if "erratum" in said:
+    if "erratum" in said and not within:
         return "erratum", said["erratum"]
-    if cell["unstable"]:
+    if cell["unstable"] or MARGIN * sqrt(1 + cell["ratio"]) > cell.get("wild_beyond", nan):
         robust = cell.get("robust", nan)
         return "unstable", f"A few replications carry it. Its robust counterpart is {robust:.4g}."
-    if gap <= 3 * joint_se(mc_se, ratio) + unit / 2:
+    if within:
         return "agrees", ""
     if isnan(ours):
         size = "Too few replications succeeded."
-    elif mc_se > 0:
-        size = f"The gap is {gap / joint_se(mc_se, ratio):.1f} standard errors."
+    elif se > 0:
+        size = f"The gap is {gap / se:.1f} standard errors."
     else:
         size = f"The gap is {gap:.3g}."
     return "differs", f"{size} {said.get('tried', UNTRIED)}"

@@ -11,6 +11,7 @@ from lopsided._estimators.auxiliary import methods
 from lopsided._estimators.auxiliary.totals import Totals
 from lopsided._numerics import Array
 from lopsided.papers.chambers_wang.misprints import limmle_as_run
+from lopsided.papers.shared_work import SharedWork, once
 
 SIZES = ((500, 20), (1000, 50), (5000, 200))
 COEFFICIENTS = ((-3, 1), (-5, 2), (-5, 1), (-8, 2))
@@ -27,7 +28,7 @@ class Design:
 
 
 @dataclass(frozen=True)
-class Sample:
+class Sample(SharedWork):
     design: Design
     population: Array  # the regressors, with a constant
     outcomes: Array
@@ -41,7 +42,7 @@ class Sample:
     def y(self) -> Array:
         return self.outcomes[self.rows]
 
-    @cached_property
+    @once
     def totals(self) -> Totals:
         return Totals(self.design.N, self.outcomes.mean(), self.population.mean(axis=0))
 

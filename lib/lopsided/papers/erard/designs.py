@@ -12,6 +12,7 @@ from lopsided._estimators.supplementary.solution import Equations, gmm_weight
 from lopsided._numerics import Array
 from lopsided._numerics.links import LOGIT
 from lopsided._numerics.sandwich import invert, meat, sandwich
+from lopsided.papers.shared_work import SharedWork, once
 
 REPLICATIONS = 1000
 PARAMETERS = ("b0", "b1", "b2", "q")
@@ -76,11 +77,11 @@ def with_outcome(outcome: int, size: int, beta: Array, rng: np.random.Generator)
 
 
 @dataclass(frozen=True)
-class Draw:
+class Draw(SharedWork):
     samples: Samples
     q: float
 
-    @cached_property
+    @once
     def calibrated(self) -> Solution:
         return solve("calibrated", self.samples, MODEL, self.q)
 

@@ -21,6 +21,7 @@ from lopsided._estimators.variable_probability.sel import SelFit, fit_linear
 from lopsided._front.fit import critical_value
 from lopsided._numerics import Array
 from lopsided.errors import FitError
+from lopsided.papers.shared_work import SharedWork, once
 
 BOUNDARY = 1.4
 RETENTION = (0.9, 0.3)  # below the boundary, and from it upwards
@@ -53,7 +54,7 @@ DESIGNS = {
 
 
 @dataclass(frozen=True)
-class Sample:
+class Sample(SharedWork):
     design: Design
     y: Array
     x: Array
@@ -79,11 +80,11 @@ class Sample:
         """On raw x SEL can have several maxima, and the authors climb from the GMM estimate."""
         return self.fit(papers_smoothing(bandwidth), self.gmm_fit.coefficients)
 
-    @cached_property
+    @once
     def gmm_fit(self) -> WeightedFit:
         return fit_weighted(self.y, self.X, self.retention, leverage=False)
 
-    @cached_property
+    @once
     def default_fit(self) -> SelFit:
         return self.fit(Smoothing())
 

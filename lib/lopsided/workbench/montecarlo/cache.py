@@ -4,71 +4,93 @@ import contextlib
 import gzip
 import json
 import os
-import pickle
 import shutil
 import time
 import warnings
 import zlib
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 from lopsided.errors import LopsidedWarning
 from lopsided.workbench import atomic
-from lopsided.workbench.montecarlo import fingerprint
-from lopsided.workbench.montecarlo.blocks import Experiment, Results
+from lopsided.workbench.montecarlo import fingerprint, ledger
+from lopsided.workbench.montecarlo.blocks import Block, Experiment
 
 _DAYS_KEPT = 30
 
 
 class Cache:
-    """Blocks keyed by design, seed and code. A folder of None keeps nothing."""
+    """Blocks keyed by design, seed and code, and served while the files they read are unchanged.
 
-    def __init__(self, folder: str | Path | None, experiments: list[Experiment]) -> None:
+    A folder of None keeps nothing.
+    """
+
+    def __init__(
+        self,
+        folder: str | Path | None,
+        experiments: list[Experiment],
+        reach: fingerprint.Reach,
+        run: Callable[[Experiment, range], Block],
+    ) -> None:
         self._folders: dict[str, Path] = {}
+        self._digest = cache(ledger.file_digest)
         if folder is None:
             return
-        # A fresh first replication is part of the key. It shows changes that the code cannot,
-        # such as a data file that the design reads.
-        probes = [json.dumps(experiment.run(range(1))) for experiment in experiments]
-        surroundings = fingerprint.surroundings_digest()
-        try:
-            keys = [
-                fingerprint.digest([surroundings, experiment, probe])
-                for experiment, probe in zip(experiments, probes, strict=True)
-            ]
-        except (pickle.PicklingError, TypeError, AttributeError, ValueError) as error:
-            message = f"This study runs without the cache, which cannot identify it: {error}"
+        for function in reach.memoised:  # it may hold a file as it was, or hide that it reads one
+            function.cache_clear()
+        # A fresh first replication is part of the key. It shows some changes that neither code
+        # nor files can, such as an environment variable's.
+        probes = [run(experiment, range(1)) for experiment in experiments]
+        after = fingerprint.Reach()
+        keys = [
+            fingerprint.describe([experiment, json.dumps(probe.results)], after)
+            for experiment, probe in zip(experiments, probes, strict=True)
+        ]
+        if after.obstacle:
+            message = (
+                f"This study runs without the cache, which cannot identify it: {after.obstacle}"
+            )
             warnings.warn(message, LopsidedWarning, stacklevel=3)
             return
+        named = {path: d for path, d in after.files().items() if path not in ledger.WRITTEN}
+        self._files = named | ledger.READ
+        surroundings = json.dumps(fingerprint.surroundings(after))
         for experiment, key in zip(experiments, keys, strict=True):
-            self._folders[experiment.label] = Path(folder) / f"blocks-{key[:32]}"
+            name = fingerprint.describe(surroundings + key, fingerprint.Reach())
+            self._folders[experiment.label] = Path(folder) / f"blocks-{name[:32]}"
             with contextlib.suppress(OSError):
                 os.utime(self._folders[experiment.label])
         _prune(Path(folder))
 
-    def load(self, label: str, replications: range) -> Results | None:
-        """The block, or None where it is missing or fails gzip's checksum."""
+    def load(self, label: str, replications: range) -> Block | None:
+        """The block, or None where it is missing, outdated or fails gzip's checksum."""
         if label not in self._folders:
             return None
         path = self._path(label, replications)
         try:
-            name, results = json.loads(gzip.decompress(path.read_bytes()))
+            name, results, said, files = json.loads(gzip.decompress(path.read_bytes()))
         except (OSError, EOFError, ValueError, TypeError, zlib.error):
             return None
-        return results if name == [path.parent.name, path.name] else None
+        current = all(self._digest(file) == digest for file, digest in files.items())
+        return Block(results, said) if current and name == [path.parent.name, path.name] else None
 
-    def save(self, label: str, replications: range, results: Results) -> None:
-        if label in self._folders:
-            path = self._path(label, replications)
-            entry = json.dumps([[path.parent.name, path.name], results]).encode()
+    def save(self, label: str, replications: range, block: Block) -> None:
+        if label not in self._folders or block.files is None:
+            return
+        # A file that has changed during the run may have been read in either state.
+        if ledger.unchanged(self._files) and ledger.unchanged(block.files):
+            path, files = self._path(label, replications), self._files | block.files
+            entry = [[path.parent.name, path.name], block.results, block.warnings, files]
             with contextlib.suppress(OSError):  # a full or read-only disk only costs time later
-                atomic.write(path, gzip.compress(entry, compresslevel=1))
+                atomic.write(path, gzip.compress(json.dumps(entry).encode(), compresslevel=1))
 
     def _path(self, label: str, replications: range) -> Path:
         return self._folders[label] / f"{replications.start}-{replications.stop}.json.gz"
 
 
 def _prune(folder: Path) -> None:
-    for entry in folder.glob("blocks-" + "?" * 32):
-        with contextlib.suppress(OSError):
+    with contextlib.suppress(OSError):
+        for entry in folder.glob("blocks-" + "?" * 32):
             if time.time() - entry.stat().st_mtime > _DAYS_KEPT * 86400:
-                shutil.rmtree(entry)
+                shutil.rmtree(entry, ignore_errors=True)

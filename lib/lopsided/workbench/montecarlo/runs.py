@@ -1,7 +1,7 @@
 """What a study produced: estimates, failures, and their summaries."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,55 +9,68 @@ import pandas as pd
 
 from lopsided._numerics import Array
 from lopsided.errors import InputError, check_choice
-from lopsided.workbench.montecarlo.blocks import FIELDS, Experiment, Results
-from lopsided.workbench.montecarlo.statistics import NAMES, NEED_TRUTH, statistic
+from lopsided.workbench.montecarlo import measures, truths
+from lopsided.workbench.montecarlo.blocks import GENERATOR, Block, Experiment
+from lopsided.workbench.montecarlo.measures import Draws, Measure
+from lopsided.workbench.montecarlo.outcomes import FIELDS
+from lopsided.workbench.montecarlo.statistics import BLANK, compute
+from lopsided.workbench.montecarlo.truths import Truth
+from lopsided.workbench.settings import Settings
 
-Truth = Mapping[str, float] | Callable[[Any], Mapping[str, float]] | None
-_CELL = ["design", "estimator", "parameter", "statistic", "ours", "mc_se", "unstable", "robust"]
-_OF_INTERVALS = ("mean_se", "median_se", "coverage")
+_COLUMNS = ["design", "estimator", "parameter", "statistic", *BLANK]
 
 
 class Runs:
     """The result of ``simulate``. ``cached`` counts the samples that were not computed again."""
 
-    def __init__(self, experiments: list[Experiment], replications: int) -> None:
+    def __init__(
+        self,
+        designs: Mapping[str, Any],
+        estimators: list[str],
+        replications: int,
+        experiments: Sequence[Experiment] = (),
+    ) -> None:
         self.replications = replications
         self.cached = 0
+        self._designs = dict(designs)
+        self._estimators = estimators
         self._experiments = {experiment.label: experiment for experiment in experiments}
-        self._estimators = list(experiments[0].estimators)
+        self._numbers = {design: np.arange(replications) for design in designs}
         self._values: dict[tuple[str, str], dict[str, Array]] = defaultdict(dict)
         self._first_seen: dict[tuple[str, str, str], tuple[int, int]] = {}
         self._failures: list[tuple[str, str, int, str, str]] = []
+        self._warnings: list[tuple[str, str, int, str]] = []
 
     def estimates(self, design: str, estimator: str, field: str = "estimate") -> pd.DataFrame:
         """A row for each replication that succeeded. ``field`` may be se, low or high."""
-        check_choice("design", design, self._experiments)
+        check_choice("design", design, self._designs)
         check_choice("estimator", estimator, self._estimators)
         check_choice("field", field, FIELDS)
         values = dict(self._parameters(design, estimator))
         succeeded = np.isfinite([fields[:, 0] for fields in values.values()]).any(axis=0)
         frame = pd.DataFrame(
-            {name: fields[:, FIELDS.index(field)] for name, fields in values.items()}
+            {name: fields[:, FIELDS.index(field)] for name, fields in values.items()},
+            index=self._numbers[design] if values else None,
         )
         return (frame[succeeded] if values else frame).rename_axis("replication")
 
     def sample(self, design: str, replication: int) -> Any:
         """Draw one replication's sample again, for instance to see why it failed."""
-        check_choice("design", design, self._experiments)
+        check_choice("design", design, self._designs)
+        if design not in self._experiments:
+            raise InputError("These estimates were made elsewhere, and so were their samples.")
         return self._experiments[design].sample(replication)
 
     @property
     def failures(self) -> pd.DataFrame:
         """A row for each failure. Without a ``stream``, ``default_rng(seed)`` drew its sample."""
-        designs, rows = list(self._experiments), []
-        for design, estimator, replication, cause, message in sorted(
-            self._failures, key=lambda f: (designs.index(f[0]), self._estimators.index(f[1]), f[2])
-        ):
-            experiment = self._experiments[design]
-            seed = (
-                experiment.seed if experiment.stream else experiment.replication_seed(replication)
-            )
-            rows.append((design, estimator, replication, seed, cause, message))
+        rows = []
+        for design, estimator, replication, cause, message in self._in_order(self._failures):
+            seed = None
+            if one := self._experiments.get(design):
+                seed = one.seed if one.stream else one.replication_seed(replication)
+            number = self._numbers[design][replication]
+            rows.append((design, estimator, number, seed, cause, message))
         columns = ["design", "estimator", "replication", "seed", "cause", "message"]
         return pd.DataFrame(rows, columns=columns)
 
@@ -68,38 +81,75 @@ class Runs:
             failures=("seed", "size"), first=("replication", "first"), seed=("seed", "first")
         )
 
+    @property
+    def warnings(self) -> pd.DataFrame:
+        """A row for each message that an estimator, or the generator, gave in a replication."""
+        columns = ["design", "estimator", "replication", "message"]
+        return pd.DataFrame(self._in_order(self._warnings), columns=columns)
+
+    def warning_counts(self) -> pd.DataFrame:
+        """By design, estimator and message: how many replications warned, and the first."""
+        groups = self.warnings.groupby(["design", "estimator", "message"], sort=False)
+        return groups.agg(replications=("replication", "size"), first=("replication", "first"))
+
     def summarise(
-        self, statistics: Sequence[str] | Mapping[str, str], truth: Truth = None
+        self,
+        statistics: Sequence[Measure] | Mapping[str, Measure],
+        truth: Truth = None,
+        *,
+        reference: str | None = None,
+        level: float | None = None,
     ) -> pd.DataFrame:
         """A row for each design, estimator, parameter and statistic, as ``score`` takes them.
 
-        The statistics are those of ``statistic``, and mean_se, median_se, coverage and failures
-        (a share of the replications, under the parameter ``all``). A dict gives each the name that
-        a paper uses, as in ``{"ssd": "sd"}``. ``truth`` holds the true parameters, or is a function
-        from a design to them. A statistic that needs a true value skips parameters without one.
+        A dict gives each statistic the name that a paper uses, as in ``{"ssd": "sd"}``. One of your
+        own is a function of the estimates, which may also name ``se``, ``low``, ``high`` and
+        ``truth``. ``truth`` holds the true parameters, or is a function from a design to them. A
+        statistic that needs a true value skips parameters without one. ``used`` says how many of
+        the ``replications`` a cell rests on. ``relative_precision`` is against ``reference``, by
+        default the first estimator. ``level`` is that of intervals made from a standard error.
         """
-        named = statistics if isinstance(statistics, Mapping) else {s: s for s in statistics}
-        for name in named.values():
-            check_choice("statistic", name, [*NAMES, *_OF_INTERVALS, "failures"])
-            if truth is None and name in (*NEED_TRUTH, "coverage"):
-                raise InputError(f"The statistic `{name}` needs the true values: pass truth=...")
+        named = _named(statistics, truth)
+        baseline = next(iter(self._estimators), "") if reference is None else reference
+        if reference is not None:
+            check_choice("reference", reference, self._estimators)
+        if level is not None and not 0 < level < 1:
+            raise InputError(f"`level` must lie between 0 and 1, not {level!r}.")
+        true = self._truths(truth) if any(map(measures.needs_truth, named.values())) else {}
         failed = defaultdict(list)
         for design, estimator, replication, *_ in self._failures:
             failed[design, estimator].append(replication)
         rows = []
-        for design, experiment in self._experiments.items():
-            true = (truth(experiment.design) if callable(truth) else truth) or {}
+        for design, numbers in self._numbers.items():
+            base = {name: fields[:, 0] for name, fields in self._parameters(design, baseline)}
             for estimator in self._estimators:
+                cells = []
                 for parameter, fields in self._parameters(design, estimator):
-                    drawn = fields[np.isfinite(fields[:, 0])]
-                    for label, name in named.items():
-                        if cell := _cell(name, drawn, true.get(parameter)):
-                            rows.append([design, estimator, parameter, label, *cell.values()])
+                    value = true.get(design, {}).get(parameter)
+                    draws = Draws.of(fields, value, level, base.get(parameter))
+                    cells += [(parameter, s, measures.cell(m, draws)) for s, m in named.items()]
                 for label in (label for label, name in named.items() if name == "failures"):
-                    flags = np.isin(np.arange(self.replications), failed[design, estimator])
-                    cell = statistic("proportion", flags)
-                    rows.append([design, estimator, "all", label, *cell.values()])
-        return pd.DataFrame(rows, columns=_CELL).assign(replications=self.replications)
+                    flags = np.isin(np.arange(len(numbers)), failed[design, estimator])
+                    cells.append(("all", label, compute("proportion", flags)))
+                rows += [
+                    [design, estimator, *key, *(cell | {"replications": len(numbers)}).values()]
+                    for *key, cell in cells
+                    if cell
+                ]
+        frame = pd.DataFrame(rows, columns=_COLUMNS)
+        if Settings.current().first_format:
+            frame["robust"] = frame["robust"].where(frame["unstable"].astype(bool))
+            return frame.loc[:, :"replications"]
+        return frame
+
+    def _truths(self, truth: Truth) -> dict[str, dict[str, float]]:
+        parameters = dict.fromkeys(name for *_, name in sorted(self._first_seen, key=str))
+        return truths.by_design(truth, self._designs, parameters)
+
+    def _in_order(self, rows: list[Any]) -> list[Any]:
+        designs = {label: i for i, label in enumerate(self._designs)}
+        estimators = {name: i for i, name in enumerate([GENERATOR, *self._estimators])}
+        return sorted(rows, key=lambda row: (designs[row[0]], estimators[row[1]], row[2]))
 
     def _parameters(self, design: str, estimator: str) -> Iterator[tuple[str, Array]]:
         """In the estimator's own order, whichever block finished first."""
@@ -107,8 +157,9 @@ class Runs:
         for name in sorted(values, key=lambda name: self._first_seen[design, estimator, name]):
             yield name, values[name]
 
-    def _record(self, design: str, block: range, results: Results) -> None:
-        for replication, by_estimator in zip(block, results, strict=True):
+    def _record(self, design: str, span: range, block: Block) -> None:
+        self._warnings += [(design, name, number, text) for number, name, text in block.warnings]
+        for replication, by_estimator in zip(span, block.results, strict=True):
             for estimator, result in by_estimator.items():
                 if not isinstance(result, dict):
                     cause, message = result
@@ -117,23 +168,25 @@ class Runs:
                 values = self._values[design, estimator]
                 for position, (name, fields) in enumerate(result.items()):
                     if name not in values:
-                        values[name] = np.full((self.replications, len(FIELDS)), np.nan)
+                        values[name] = np.full((len(self._numbers[design]), len(FIELDS)), np.nan)
                     values[name][replication] = fields
                     key, here = (design, estimator, name), (replication, position)
                     self._first_seen[key] = min(self._first_seen.get(key, here), here)
 
 
-def _cell(name: str, drawn: Array, truth: float | None) -> dict[str, float] | None:
-    estimate, se, low, high = drawn.T
-    if name == "failures" or (truth is None and name in (*NEED_TRUTH, "coverage")):
-        return None
-    if name not in _OF_INTERVALS:
-        return statistic(name, estimate, truth or 0.0)
-    if np.isnan(drawn[:, 1:]).all():
-        return None
-    if name != "coverage":
-        return statistic(name.removesuffix("_se"), se[np.isfinite(se)])
-    if np.isnan(low).all():
-        low, high = estimate - 1.959963984540054 * se, estimate + 1.959963984540054 * se
-    # An interval that could not be computed does not cover.
-    return statistic("proportion", (low <= truth) & (truth <= high))
+def _named(statistics: Any, truth: Truth) -> dict[str, Measure]:
+    if isinstance(statistics, str) or callable(statistics):
+        statistics = [statistics]
+    if not isinstance(statistics, Mapping):
+        listed, statistics = statistics, {}
+        for measure in listed:
+            name = getattr(measure, "__name__", "<") if callable(measure) else measure
+            if callable(measure) and name.startswith("<"):
+                raise InputError('Give your statistic a name, as in {"iqr": function}.')
+            statistics[name] = measure
+    for name, measure in statistics.items():
+        if not callable(measure):
+            check_choice("statistic", measure, measures.NAMES)
+        if truth is None and measures.needs_truth(measure):
+            raise InputError(f"The statistic `{name}` needs the true values: pass truth=...")
+    return dict(statistics)

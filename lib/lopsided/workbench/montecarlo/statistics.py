@@ -6,14 +6,30 @@ Morris, White and Crowther (2019), and order statistics for the medians.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lopsided._numerics import Array
-from lopsided.errors import check_choice
+from lopsided.errors import InputError, check_choice
+from lopsided.workbench.settings import Settings
 
 _NORMAL_MAD = 0.6744897501960817  # the median absolute deviation of a standard normal
+_WILD = 8  # robust standard deviations from the median
+_RESAMPLES = 400
+MARGIN = 3  # standard errors
+
+Cell = dict[str, Any]
+# `used` counts the values behind the cell. `rate` is the share itself where the cell is one, so
+# that it stays known as a rate once scaled. `wild_beyond` is the margin, in standard errors, that
+# would be as wide as the robust spread. It is given only where wild values have swollen the error.
+# `skew` is the skewness of a spread's own sampling distribution, by which its error grows with it.
+BLANK: Cell = {
+    **{"ours": np.nan, "mc_se": np.nan, "unstable": False, "robust": np.nan},
+    **{"replications": 0, "used": 0, "rate": np.nan, "wild_beyond": np.nan, "skew": np.nan},
+}
 
 
 def _mean(x: Array) -> tuple[float, float]:
@@ -25,8 +41,25 @@ def _root_mean_square(x: Array) -> tuple[float, float]:
     return np.sqrt(square), se / (2 * np.sqrt(square)) if square else 0.0
 
 
-def _sd(x: Array) -> tuple[float, float]:
-    return _root_mean_square((x - x.mean()) * np.sqrt(len(x) / (len(x) - 1)))
+def deviations(x: Array) -> Array:
+    """From the mean, scaled so that their mean square is the unbiased variance."""
+    return (x - x.mean()) * np.sqrt(len(x) / (len(x) - 1))
+
+
+def _squares(x: Array) -> Array:
+    return deviations(x) ** 2
+
+
+def _distances(x: Array) -> Array:
+    return abs(x - np.median(x))
+
+
+def skew_of_mean(x: Array) -> float:
+    spread = x.std()
+    if not 0 < spread < np.inf:
+        return np.nan
+    standard = (x - x.mean()) / spread
+    return float((standard * standard) @ standard / len(x) ** 1.5)
 
 
 def _median(x: Array) -> tuple[float, float]:
@@ -44,6 +77,14 @@ def _median_abs_dev(x: Array) -> tuple[float, float]:
     return value, np.hypot(se, (above - below) / 4)
 
 
+def robust_sd(x: Array) -> float:
+    return np.median(abs(x - np.median(x))) / _NORMAL_MAD
+
+
+def _robust_rmse(x: Array) -> float:
+    return np.median(abs(x)) / _NORMAL_MAD
+
+
 @dataclass(frozen=True)
 class _Definition:
     compute: Callable[[Array], tuple[float, float]]
@@ -51,19 +92,31 @@ class _Definition:
     robust: Callable[[Array], float] | None = None
     of_errors: bool = False
     is_mean: bool = False
+    power: int = 1  # of the estimates' unit
+    terms: Callable[[Array], Array] | None = None  # of a spread: what it is the mean of
 
 
 _DEFINITIONS = {
     "mean": _Definition(_mean, np.median, is_mean=True),
     "bias": _Definition(_mean, np.median, of_errors=True, is_mean=True),
+    "relative_bias": _Definition(_mean, np.median, of_errors=True, is_mean=True),
     "median": _Definition(_median),
-    "sd": _Definition(_sd, lambda x: _median_abs_dev(x)[0] / _NORMAL_MAD),
-    "rmse": _Definition(
-        _root_mean_square, lambda x: np.median(abs(x)) / _NORMAL_MAD, of_errors=True
+    "sd": _Definition(lambda x: _root_mean_square(deviations(x)), robust_sd, terms=_squares),
+    "variance": _Definition(
+        lambda x: _mean(_squares(x)), lambda x: robust_sd(x) ** 2, power=2, terms=_squares
+    ),
+    "rmse": _Definition(_root_mean_square, _robust_rmse, of_errors=True, terms=np.square),
+    "mse": _Definition(
+        lambda x: _mean(x**2),
+        lambda x: _robust_rmse(x) ** 2,
+        of_errors=True,
+        power=2,
+        terms=np.square,
     ),
     "mean_abs_dev": _Definition(
-        lambda x: _mean(abs(x - np.median(x))),
-        lambda x: _median_abs_dev(x)[0] / _NORMAL_MAD * np.sqrt(2 / np.pi),
+        lambda x: _mean(_distances(x)),
+        lambda x: robust_sd(x) * np.sqrt(2 / np.pi),
+        terms=_distances,
     ),
     "median_abs_dev": _Definition(_median_abs_dev),
     "median_abs_error": _Definition(lambda x: _median(abs(x)), of_errors=True),
@@ -73,23 +126,97 @@ NAMES = tuple(_DEFINITIONS)
 NEED_TRUTH = tuple(name for name, definition in _DEFINITIONS.items() if definition.of_errors)
 
 
-def statistic(name: str, values: ArrayLike, truth: float = 0.0) -> dict[str, float]:
-    """``ours``, its ``mc_se``, whether it is ``unstable``, and then a ``robust`` counterpart.
+def statistic(name: str | Callable[[Any], float], values: ArrayLike, truth: float = 0.0) -> Cell:
+    """One cell for ``score``: ``ours``, its ``mc_se``, and the other columns of a summary.
 
-    It is unstable if dropping the most extreme 1% of the values moves it by more than a quarter,
-    or, for a mean or a bias, by more than a quarter of the remaining standard deviation.
+    ``name`` may be a function of the values, whose error is then bootstrapped. Missing values are
+    left out, and ``used`` counts the rest. An ``unstable`` cell has a ``robust`` counterpart.
     """
+    x = np.asarray(values, dtype=float)
+    if x.ndim != 1:
+        raise InputError(f"A statistic takes one value for each replication, not shape {x.shape}.")
+    kept = x[~np.isnan(x)]
+    cell = bootstrapped(name, kept) if callable(name) else compute(name, kept, truth)
+    cell["replications"] = len(x)
+    return dict(list(cell.items())[:4]) if Settings.current().first_format else cell
+
+
+def compute(name: str, values: Array, truth: float = 0.0) -> Cell:
     check_choice("statistic", name, NAMES)
     definition = _DEFINITIONS[name]
     x = np.asarray(values, dtype=float) - (truth if definition.of_errors else 0.0)
-    cell = {"ours": np.nan, "mc_se": np.nan, "unstable": False, "robust": np.nan}
+    if name == "relative_bias":
+        if truth == 0:
+            raise InputError("A relative bias needs a true value other than zero.")
+        x = x / truth
+    cell = BLANK | {"used": len(x)}
     if len(x) < 2:
         return cell
     cell["ours"], cell["mc_se"] = map(float, definition.compute(x))
-    if definition.robust and len(x) >= 100:
-        kept = x[np.argsort(abs(x - np.median(x)), kind="stable")[: len(x) - len(x) // 100]]
-        scale = kept.std(ddof=1) if definition.is_mean else cell["ours"]
-        moved = abs(definition.compute(kept)[0] - cell["ours"])
-        if moved > scale / 4 + 1e-12 * abs(x).max():
-            cell["unstable"], cell["robust"] = True, float(definition.robust(x))
+    if name in ("proportion", "mean") and ((x == 0) | (x == 1)).all():
+        cell["rate"] = cell["ours"]
+    if definition.terms:
+        cell["skew"] = skew_of_mean(definition.terms(x))
+    if definition.robust:
+        cell["wild_beyond"] = _wild_beyond(definition, x, cell["mc_se"])
+        cell["unstable"] = bool(_rests_on_few(definition, x) or cell["wild_beyond"] < MARGIN)
+        if cell["unstable"] or cell["wild_beyond"] > 0:
+            cell["robust"] = float(definition.robust(x))
     return cell
+
+
+def bootstrapped(function: Callable[..., float], *columns: Array) -> Cell:
+    """A function of the replications, which are resampled whole, by a fixed seed."""
+
+    def on(rows: Any) -> float:
+        value = np.asarray(function(*(column[rows] for column in columns)))
+        if value.size != 1 or value.dtype.kind not in "biuf":
+            raise InputError(f"A statistic of your own must return one number, not {value!r}.")
+        return float(value.item())
+
+    x, rng = columns[0], np.random.default_rng(0)
+    cell = BLANK | {"used": len(x)}
+    if len(x) < 2:
+        return cell
+    resampled = [on(rng.integers(len(x), size=len(x))) for _ in range(_RESAMPLES)]
+    ours, mc_se = on(np.arange(len(x))), float(np.std(resampled, ddof=1))
+    if not np.isfinite([ours, mc_se]).all():
+        raise InputError("A statistic of your own must be finite, on resampled replications too.")
+    cell |= {"ours": ours, "mc_se": mc_se}
+    cell["skew"] = skew_of_mean(np.array(resampled)) * np.sqrt(_RESAMPLES)
+    # Its unit is unknown, so the spread is that of one replication's influence on it.
+    rows = np.sort(_without_extremes(x))
+    trimmed = on(rows)
+    influence = np.std([on(rng.choice(rows, len(rows))) for _ in range(50)]) * np.sqrt(len(rows))
+    if abs(trimmed - ours) > max(abs(ours), influence) / 4:
+        cell |= {"unstable": True, "robust": trimmed}
+    return cell
+
+
+def check_count(name: str, value: Any, least: int) -> None:
+    if not isinstance(value, Integral) or value < least:
+        raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}.")
+
+
+def _without_extremes(x: Array) -> Any:
+    return np.argsort(abs(x - np.median(x)), kind="stable")[: len(x) - len(x) // 100]
+
+
+def _rests_on_few(definition: _Definition, x: Array) -> bool:
+    """Dropping the most extreme 1% moves it by a quarter, or a mean by a quarter of the spread."""
+    if len(x) < 100:
+        return False
+    kept = x[_without_extremes(x)]
+    whole, trimmed = definition.compute(x)[0], definition.compute(kept)[0]
+    scale = kept.std(ddof=1) if definition.is_mean else whole
+    return abs(trimmed - whole) > scale / 4 + 1e-12 * abs(x).max() ** definition.power
+
+
+def _wild_beyond(definition: _Definition, x: Array, mc_se: float) -> float:
+    spread = robust_sd(x)
+    tame = x[abs(x - np.median(x)) <= _WILD * spread]
+    if spread <= 1e-12 * abs(np.median(x)) or not 2 <= len(tame) < len(x):
+        return np.nan
+    # Squares are compared on the scale of their roots: d(s²) = 2·s·ds.
+    reach = spread if definition.power == 1 else 2 * spread**2
+    return float(reach / mc_se) if mc_se > 2 * definition.compute(tame)[1] else np.nan

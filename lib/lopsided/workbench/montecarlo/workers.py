@@ -1,31 +1,55 @@
 """Where blocks run: in this process, on joblib's workers, or on a Dask cluster."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
 import joblib
 
 from lopsided.errors import InputError
-from lopsided.workbench.montecarlo.blocks import Experiment, Results
-from lopsided.workbench.montecarlo.fingerprint import library_digest
+from lopsided.workbench.montecarlo import deadline, freshness
+from lopsided.workbench.montecarlo.blocks import Block, Experiment
+from lopsided.workbench.montecarlo.fingerprint import Reach
+from lopsided.workbench.montecarlo.parcel import Origin, Parcel
 
 Task = tuple[Experiment, range]
-# The task's position, its results, and the digest of the library that computed them.
-Finished = tuple[int, Results, str]
+Finished = tuple[int, Block]  # with the task's position
 
 
-def run(tasks: list[Task], jobs: int | None, scheduler: str | None) -> Iterator[Finished]:
-    """Each block as it finishes, in any order."""
-    if scheduler:
-        return _on_dask(tasks, scheduler)
-    parallel = joblib.Parallel(
-        n_jobs=(jobs or -1) if len(tasks) > 1 else 1,
-        return_as="generator_unordered",
-        batch_size=1,
-        max_nbytes=None,
-    )
-    return parallel(joblib.delayed(_run)(i, *task) for i, task in enumerate(tasks))
+class Workers:
+    """Runs the blocks of one study."""
+
+    def __init__(self, reach: Reach, jobs: int | None, scheduler: str | None) -> None:
+        self._reach, self._jobs, self._scheduler = reach, jobs or -1, scheduler
+        self._parcels: dict[str, Parcel] = {}
+
+    def run_here(self, experiment: Experiment, replications: range) -> Block:
+        if experiment.timeout:
+            return deadline.run(self._parcel(experiment), replications)
+        return experiment.run(replications)
+
+    def run(self, tasks: list[Task]) -> Iterator[Finished]:
+        """Each block as it finishes, in any order."""
+        if not self._scheduler and (len(tasks) == 1 or joblib.effective_n_jobs(self._jobs) == 1):
+            return ((i, self.run_here(*task)) for i, task in enumerate(tasks))
+        packed = [(i, self._parcel(one), block) for i, (one, block) in enumerate(tasks)]
+        if self._scheduler:
+            return _on_dask(packed, self._scheduler)
+        parallel = joblib.Parallel(
+            n_jobs=self._jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
+        )
+        return parallel(joblib.delayed(_run)(*task) for task in packed)
+
+    @cached_property
+    def _origin(self) -> Origin:
+        freshness.refuse_patched(self._reach.modules)
+        return Origin.here(self._reach)
+
+    def _parcel(self, experiment: Experiment) -> Parcel:
+        if experiment.label not in self._parcels:
+            self._parcels[experiment.label] = Parcel.pack(experiment, self._origin)
+        return self._parcels[experiment.label]
 
 
 def connect(scheduler: str) -> Any:
@@ -41,22 +65,23 @@ def connect(scheduler: str) -> Any:
         raise InputError(f"No Dask scheduler answers at {scheduler}: {error}") from error
 
 
-def _run(position: int, experiment: Experiment, replications: range) -> Finished:
-    return position, experiment.run(replications), library_digest()
+def _run(position: int, parcel: Parcel, replications: range) -> Finished:
+    if parcel.timeout:
+        return position, deadline.run(parcel, replications)
+    with parcel.opened() as experiment:
+        return position, experiment.run(replications)
 
 
-def _on_dask(tasks: list[Task], scheduler: str) -> Iterator[Finished]:
+def _on_dask(tasks: list[tuple[int, Parcel, range]], scheduler: str) -> Iterator[Finished]:
     """Dask's scheduler gives a lost worker's blocks to another, which draws the same samples."""
     with connect(scheduler) as client:
         from distributed import as_completed
 
         # A window of futures, so that neither side holds a long study's tasks all at once.
-        waiting = (client.submit(_run, i, *task, pure=False) for i, task in enumerate(tasks))
+        waiting = (client.submit(_run, *task, pure=False) for task in tasks)
         window = 64 + 8 * sum(client.nthreads().values())
         running = as_completed(islice(waiting, window), loop=client.loop)
         for future in running:
             finished = future.result()
-            if finished[2] != library_digest():
-                raise InputError("A Dask worker has other lopsided code. Install the same on all.")
             running.update(list(islice(waiting, 1)))
             yield finished

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from itertools import count, groupby
 from typing import Any
 
+import pandas as pd
 from markupsafe import Markup
 from nbformat import NotebookNode
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
+from lopsided._front.tables import Table
 from lopsided.workbench.display import VARIES
 from lopsided.workbench.site import markup
 
@@ -46,6 +48,7 @@ def render(notebook: NotebookNode, record: dict[str, Any], in_site: bool = True)
         record=record,
         sections=sections,
         contents=contents,
+        warnings=_warnings(notebook),
         in_site=in_site,
         code_style=Markup(HtmlFormatter(style="default").get_style_defs(".code")),
     )
@@ -54,6 +57,28 @@ def render(notebook: NotebookNode, record: dict[str, Any], in_site: bool = True)
 def download(text: str) -> str:
     """A file inside a link, so that the page needs no other file."""
     return f"data:text/plain;charset=utf-8;base64,{base64.b64encode(text.encode()).decode()}"
+
+
+def _warnings(notebook: NotebookNode) -> dict[str, Any] | None:
+    """The simulations' warnings. Messages that differ only in their numbers share a row."""
+    rows = [row for part in attachments(notebook) for row in part.get("warnings", [])]
+    if not rows:
+        return None
+    each = pd.DataFrame(
+        rows, columns=["design", "estimator", "message", "warnings", "replications"]
+    )
+    kind = each["message"].str.replace(r"-?\d[\d.,]*(e[-+]?\d+)?", "#", regex=True)
+    merged = each.groupby(["design", "estimator", kind.rename("kind")], sort=False).agg(
+        {"warnings": "sum", "replications": "first", "message": "first"}
+    )
+    note = "Messages that differ only in their numbers share a row. The CSV file has each one."
+    table = Table(merged.droplevel("kind"), "Warnings in the simulations", [note])
+    return {
+        "table": Markup(table.to_html()),
+        "links": {"csv": download(Table(each).to_csv()), "tex": download(table.to_latex())},
+        "count": int(each["warnings"].sum()),
+        "open": len(merged) <= 20,
+    }
 
 
 def _tags(cell: NotebookNode) -> list[str]:
@@ -73,7 +98,8 @@ def _blocks(cell: NotebookNode, numbers: dict[str, Iterator[int]]) -> Iterator[d
                 "open": bool({"open", "solution"} & {*_tags(cell)}),
             }
         for output in cell.outputs:
-            yield _output(output, numbers)
+            if not output.get("metadata", {}).get("lopsided", {}).get("hidden"):
+                yield _output(output, numbers)
 
 
 def _joined(blocks: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -1,0 +1,127 @@
+"""A study runs the code and the data that are on disk now, or is refused."""
+
+import gzip
+import importlib
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lopsided as lp
+from lopsided import workbench as wb
+
+DESIGN = """
+import study_helper
+def generate(design, rng): return rng.random()
+def estimate(u): return {"b": study_helper.LEVEL + %d if u < 0.1 else 0}
+"""
+READER = """
+import functools, numpy as np, pandas as pd
+%s
+def generate(design, rng): return rng.choice(population(), 5)
+def estimate(x): return {"b": x.max()}
+"""
+
+
+@pytest.fixture
+def modules(tmp_path, monkeypatch):
+    """Writes modules in the current folder, and imports the last."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def write(**sources):
+        for name, source in sources.items():
+            Path(f"{name}.py").write_text(source)
+        importlib.invalidate_caches()
+        return importlib.import_module(name)
+
+    yield write
+    for name in ("study_design", "study_helper"):
+        sys.modules.pop(name, None)
+
+
+def largest(module, **options):
+    """Most replications, the first among them, show nothing of a change."""
+    options = {"replications": 100, "seed": 1, "cache": "cache"} | options
+    runs = wb.simulate(module.generate, {"e": module.estimate}, {"d": 0}, **options)
+    values = runs.estimates("d", "e")["b"]
+    assert values[0] == 0
+    return values.max(), runs.cached
+
+
+def test_edits_reach_every_worker_and_the_cache(modules, engine):
+    design = modules(study_helper="LEVEL = 10", study_design=DESIGN % 1)
+    assert [largest(design, **engine) for _ in range(2)] == [(11, 0), (11, 100)]
+
+    modules(study_design=DESIGN % 2)  # of the same size, and within the same second
+    with pytest.raises(lp.InputError, match=r"study_design\.py has changed"):
+        largest(design, **engine)
+    assert largest(importlib.reload(design), **engine) == (12, 0)
+
+    helper = modules(study_helper="LEVEL = 20")
+    with pytest.raises(lp.InputError, match=r"study_helper\.py has changed"):
+        largest(design, **engine)
+    importlib.reload(helper)
+    assert largest(importlib.reload(design), **engine) == (22, 0)
+    assert largest(design, jobs=1) == (22, 100)
+
+
+def test_a_constant_set_from_outside_is_honoured_or_refused(modules):
+    design = modules(study_helper="LEVEL = 10", study_design=DESIGN % 1)
+    largest(design, jobs=1)
+    design.study_helper.LEVEL = 30
+    assert largest(design, jobs=1) == (31, 0)
+    with pytest.raises(lp.InputError, match="a worker would import 10"):
+        largest(design, jobs=2, cache=None)
+
+
+@pytest.mark.parametrize(
+    "reader",
+    [
+        "def population(): return np.loadtxt('people' + chr(46) + 'csv')",
+        "population = functools.cache(lambda: np.loadtxt('people.csv'))",
+        "def population(): return pd.read_parquet('people.parquet')['x']",
+    ],
+    ids=["a computed name", "kept in memory", "read by compiled code"],
+)
+def test_a_changed_data_file_starts_afresh(modules, engine, reader):
+    def save(outlier):
+        x = np.zeros(50)
+        x[7] = outlier
+        np.savetxt("people.csv", x)
+        pd.DataFrame({"x": x}).to_parquet("people.parquet")
+
+    save(9)
+    design = modules(study_design=READER % reader)
+    assert [largest(design, **engine) for _ in range(2)] == [(9, 0), (9, 100)]
+    save(8)
+    assert largest(design, **engine) == (8, 0)
+
+
+def test_what_another_program_gave_is_never_served(tmp_path):
+    def generate(design, rng):
+        return subprocess.call([sys.executable, "-S", "-c", ""])
+
+    for _ in range(2):
+        options = {"replications": 2, "seed": 1, "jobs": 1, "cache": tmp_path}
+        assert wb.simulate(generate, {"e": lambda x: {"b": x}}, {"d": 0}, **options).cached == 0
+
+
+def test_blocks_of_the_first_release_are_computed_again(modules):
+    """They do not say which files they rest on."""
+    design = modules(study_helper="LEVEL = 10", study_design=DESIGN % 1)
+    largest(design, jobs=1)
+    for path in Path("cache").glob("*/*"):
+        entry = json.loads(gzip.decompress(path.read_bytes()))
+        path.write_bytes(gzip.compress(json.dumps(entry[:2]).encode()))
+    assert largest(design, jobs=1) == (11, 0)
+
+
+def test_a_cache_that_cannot_be_written_only_costs_time(modules):
+    Path("cache").touch()
+    design = modules(study_helper="LEVEL = 10", study_design=DESIGN % 1)
+    assert largest(design, jobs=1, cache="cache/inside") == (11, 0)
