@@ -5,6 +5,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import nbformat
 import pandas as pd
 import psutil
 import pytest
@@ -120,3 +121,33 @@ def test_ctrl_c_leaves_no_process_and_no_report(project, write_notebook):
     alive = psutil.wait_procs(family, timeout=5)[1]
     assert [p for p in alive if p.status() != psutil.STATUS_ZOMBIE] == []
     assert contents(project / "reports") == {}
+
+
+@pytest.mark.parametrize("leaving", ["import sys; sys.exit(0)", "exit()", "import os; os._exit(0)"])
+def test_a_notebook_that_did_not_reach_its_end_has_failed(
+    project, command, write_notebook, leaving
+):
+    write_notebook(
+        project / "notebooks" / "first.ipynb", leaving, *["import time; time.sleep(1)"] * 3
+    )
+    run = command("reproduce", "first", cwd=project)
+    assert (run.returncode, "first.ipynb failed" in run.stderr) == (1, True), run.stderr
+    assert contents(project / "reports") == {}
+
+
+def test_an_untidy_folder_misleads_nobody_and_warnings_are_reported(
+    project, command, write_notebook
+):
+    path = project / "notebooks" / "first.ipynb"
+    uneasy = STUDY.replace("x.mean()", "1 / (1 / (0 * x[0]))")
+    write_notebook(path, "%matplotlib inline\nreplications = 3", uneasy)
+    notebook = nbformat.read(path, 4)
+    notebook.cells[1].metadata.tags = ["parameters"]
+    nbformat.write(notebook, path)
+    path.with_name("second.ipynb").write_text("{}")
+    path.with_name("._first.ipynb").write_bytes(b"\0\5\x16\7\xff")
+    run = command("reproduce", "first", "--jobs", 1, cwd=project)
+    assert run.returncode == 0, run.stderr
+    page = (project / "reports" / "first.html").read_text("utf-8")
+    assert "100 in all" in page
+    assert "RuntimeWarning: divide by zero" in page

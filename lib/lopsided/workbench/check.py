@@ -21,24 +21,54 @@ from lopsided.workbench.settings import Settings
 from lopsided.workbench.site import folder
 from lopsided.workbench.verdicts import KEY
 
+_FORMAT = 2  # of stored outputs. 0.1.0 marked none.
+
 
 def stored_outputs_hold(chosen: Sequence[Notebook], jobs: int | None) -> bool:
-    for notebook in chosen:
-        cells = nbformat.read(notebook.path, as_version=4).cells
+    stored = [nbformat.read(notebook.path, as_version=4) for notebook in chosen]
+    for notebook, content in zip(chosen, stored, strict=True):
         # nbval passes a cell that was never run, which would make this a check that cannot fail.
-        if any(c.cell_type == "code" and c.source and c.execution_count is None for c in cells):
+        if any(_runs(cell) and cell.execution_count is None for cell in content.cells):
             raise InputError(
                 f"{notebook.path.name} has cells with no stored output to compare. "
                 f"Store them with: lopsided check --update {notebook.name}"
             )
+    all_hold = True
+    for notebook, content in zip(chosen, stored, strict=True):
+        # A quick run gains nothing from workers, and nbval would kill them before they tidy up.
+        run = _nbval(notebook, Settings("check", jobs or 1))
+        if run.returncode and content.metadata.get("lopsided", {}).get("format", 1) == 1:
+            older = _nbval(notebook, Settings("check", jobs or 1, first_format=True))
+            run = min(run, older, key=lambda one: (one.returncode != 0, one.stdout.count("\n")))
+        print(f"{notebook.name}: {'NOT as stored' if run.returncode else 'as stored'}")
+        print(run.stdout, end="", flush=True)
+        if run.returncode:
+            print(f"If the change is meant, store it: lopsided check --update {notebook.name}")
+            all_hold = False
+    return all_hold
+
+
+def _runs(cell: nbformat.NotebookNode) -> bool:
+    skipped = "skip-execution" in cell.metadata.get("tags", [])
+    return cell.cell_type == "code" and bool(cell.source.strip()) and not skipped
+
+
+def _nbval(notebook: Notebook, settings: Settings) -> subprocess.CompletedProcess[str]:
     sanitiser = Path(__file__).with_name("sanitise.cfg")
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "--noconftest"]
-    command += ["-c", os.devnull, "--rootdir", str(chosen[0].path.parent), "--disable-warnings"]
+    command = [sys.executable, "-P", "-m", "pytest", "-q", "-rN", "--color=no", "--noconftest"]
+    command += ["-p", "no:cacheprovider", "-p", "lopsided.workbench.differences"]
+    command += ["-c", os.devnull, "--rootdir", str(notebook.path.parent)]
+    command += ["--disable-warnings", "--show-capture=no"]
     command += ["--nbval", "--nbval-current-env", "--nbval-sanitize-with", str(sanitiser)]
-    command += [str(notebook.path) for notebook in chosen]
-    # A quick run gains nothing from workers, and nbval would kill them before they tidy up.
-    environment = Settings("check", jobs or 1).environment() | {"PYTEST_ADDOPTS": ""}
-    return subprocess.run(command, env=environment, check=False).returncode == 0
+    environment = settings.environment() | {"PYTEST_ADDOPTS": "", "PYTHONIOENCODING": "utf-8"}
+    return subprocess.run(
+        [*command, str(notebook.path)],
+        env=environment,
+        stdout=subprocess.PIPE,
+        encoding="utf-8",
+        errors="replace",
+        check=False,
+    )
 
 
 def store_outputs(notebook: Notebook, jobs: int | None) -> None:
@@ -48,6 +78,7 @@ def store_outputs(notebook: Notebook, jobs: int | None) -> None:
     for cell, ran in zip(stored.cells, executed.cells, strict=True):
         if cell.cell_type == "code":
             cell.outputs, cell.execution_count = ran.outputs, ran.execution_count
+    stored.metadata["lopsided"] = {"format": _FORMAT}
     atomic.write(notebook.path, nbformat.writes(stored) + "\n")
 
 
@@ -62,7 +93,7 @@ def scorecard_holds(chosen: Sequence[Notebook], jobs: int | None) -> bool:
     names = {notebook.name for notebook in chosen} | set(fresh["paper"])
     moved = changed_cells(saved[saved["paper"].isin(names)], fresh)
     if len(moved):
-        print(Table(moved.head(40), f"{len(moved)} cells are not as saved, among them:"))
+        print(Table(moved, f"{len(moved)} cells are not as saved:"))
     else:
         print(f"All {len(fresh)} cells of the scorecard are as saved.")
     return moved.empty

@@ -14,15 +14,17 @@ import psutil
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
-from nbformat import NotebookNode, read
+from nbformat import NotebookNode, read, v4, write
 from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import Engine, papermill_engines
+from papermill.translators import PythonTranslator
 
 from lopsided.errors import LopsidedError
 from lopsided.workbench.settings import Settings
 
 # A shutdown request would wait for joblib's tracker, which in turn waits for the kernel.
 _EXIT = "import os; os.dup2(os.open(os.devnull, os.O_WRONLY), 2); get_ipython().ask_exit()"
+_INJECTED = "injected-parameters"
 _QUIET_TRACKER = "ignore:resource_tracker"
 
 
@@ -71,12 +73,11 @@ def execute(path: Path, parameters: Mapping[str, Any], settings: Settings) -> No
     with tempfile.TemporaryDirectory() as scratch:
         # papermill would read braces in the user's path as a template.
         copy = Path(scratch) / "notebook.ipynb"
-        copy.write_bytes(path.read_bytes())
+        write(_prepared(path, parameters), copy)
         try:
             notebook = papermill.execute_notebook(
                 copy,
                 Path(scratch) / "executed.ipynb",
-                dict(parameters),
                 engine_name="lopsided",
                 kernel_name="python3",
                 language="python",
@@ -86,22 +87,55 @@ def execute(path: Path, parameters: Mapping[str, Any], settings: Settings) -> No
                 folder=str(path.parent),
             )
         except papermill.PapermillExecutionError as error:
-            raise NotebookError(_describe(path, error, bool(parameters))) from None
+            failed = read(Path(scratch) / "executed.ipynb", 4)
+            raise NotebookError(_describe(path, failed) or f"{path.name} failed: {error}") from None
         except DeadKernelError:
-            raise NotebookError(f"{path.name} failed: its kernel died. Out of memory?") from None
+            reason = "its kernel died. Did it call exit(), or run out of memory?"
+            raise NotebookError(f"{path.name} failed: {reason}") from None
+    # papermill takes sys.exit() for success.
+    if problem := _describe(path, notebook):
+        raise NotebookError(problem)
     for key in ("input_path", "output_path"):
         notebook.metadata.papermill.pop(key, None)
     return notebook
 
 
-def _describe(path: Path, error: Any, injected: bool) -> str:
-    """The cell is counted as in the user's file, without the one that papermill adds."""
-    tagged = ["parameters" in cell.metadata.get("tags", []) for cell in read(path, 4).cells]
-    shifted = injected and error.cell_index > (tagged.index(True) if any(tagged) else -1)
-    source = "\n".join(f"    {line}" for line in error.source.splitlines()[:12])
-    notes = re.findall(r"In replication \d+ of the design .*", error.traceback[-1])
-    problem = "\n".join([f"{error.ename}: {error.evalue}", *notes[:1]])
-    return f"{path.name} failed in cell {error.cell_index + 1 - shifted}:\n{source}\n{problem}"
+def _prepared(path: Path, parameters: Mapping[str, Any]) -> NotebookNode:
+    """The parameters follow every cell that sets them. papermill would let a second one win."""
+    notebook, cells = read(path, 4), []
+    setters = [{"parameters", _INJECTED} & {*c.metadata.get("tags", [])} for c in notebook.cells]
+
+    def injected() -> list[NotebookNode]:
+        if not parameters:
+            return []
+        cell = v4.new_code_cell(PythonTranslator.codify(dict(parameters)))
+        cell.metadata.tags = [_INJECTED]
+        if notebook.nbformat_minor < 5:
+            del cell["id"]
+        return [cell]
+
+    for number, (cell, sets) in enumerate(zip(notebook.cells, setters, strict=True), 1):
+        cell.metadata["lopsided_number"] = number
+        cells += [cell, *(injected() if sets else [])]
+    notebook.cells = cells if any(setters) else injected() + cells
+    return notebook
+
+
+def _describe(path: Path, notebook: NotebookNode) -> str:
+    """Why the notebook stopped, if it did. The cell is counted as in the user's file."""
+    for cell in notebook.cells:
+        number = cell.metadata.pop("lopsided_number", None)
+        errors = [output for output in cell.get("outputs", []) if output.output_type == "error"]
+        if not errors and cell.metadata.get("papermill", {}).get("status") != "failed":
+            continue
+        lines = [f"    {line}" for line in cell.source.splitlines()[:12]]
+        for error in errors[:1]:
+            lines.append(f"{error.ename}: {error.evalue}")
+            lines += re.findall(r"In replication \d+ of the design .*", error.traceback[-1])[:1]
+        if not errors or errors[0].ename == "SystemExit":
+            lines.append("It stopped there, and did not reach its end.")
+        return "\n".join([f"{path.name} failed in cell {number}:", *lines])
+    return ""
 
 
 def _family(manager: Any) -> list[psutil.Process]:

@@ -1,6 +1,10 @@
 """Finding notebooks, and settling their parameters before anything runs."""
 
 import ast
+import contextlib
+import re
+import warnings
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +13,7 @@ from typing import Any
 import nbformat
 
 from lopsided._shipped_files import NOTEBOOKS
-from lopsided.errors import InputError, suggestion
+from lopsided.errors import InputError, LopsidedWarning, listing, suggestion
 
 # The order in which to read the shipped notebooks. A user's own come after them.
 READING_ORDER = ["king_zeng", "lancaster_imbens", "erard", "sel", "chambers_wang", "which_method"]
@@ -21,6 +25,7 @@ class Notebook:
 
     path: Path
     defaults: dict[str, Any]
+    overridden: dict[str, int]  # parameters that a later cell sets to a constant, with that cell
 
     @property
     def name(self) -> str:
@@ -28,20 +33,21 @@ class Notebook:
 
     @classmethod
     def open(cls, path: Path) -> "Notebook":
+        defaults: dict[str, Any] = {}
+        overridden: dict[str, int] = {}
         try:
-            cells = nbformat.read(path, as_version=4).cells
-            source = [
-                cell.source for cell in cells if "parameters" in cell.metadata.get("tags", [])
-            ]
-            statements = ast.parse("\n".join(source)).body
+            for number, cell in enumerate(nbformat.read(path, as_version=4).cells, 1):
+                if cell.cell_type != "code":
+                    continue
+                if {"parameters", "injected-parameters"} & {*cell.metadata.get("tags", [])}:
+                    defaults |= _assignments(cell.source)
+                    continue
+                with contextlib.suppress(SyntaxError):
+                    fixed = [n for n, v in _assignments(cell.source).items() if v is not None]
+                    overridden = {name: number for name in fixed if name in defaults} | overridden
         except Exception as error:  # nbformat lets several libraries' errors through
             raise InputError(f"{path} cannot be read as a notebook: {error}") from error
-        defaults = {}
-        for statement in statements:
-            match statement:
-                case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, value):
-                    defaults[name] = _literal(value)
-        return cls(path.resolve(), defaults)
+        return cls(path.resolve(), defaults, overridden)
 
     def parameters(self, given: Mapping[str, str], quick: bool) -> dict[str, Any]:
         """What papermill injects: the paper's own replications unless quick, then those given."""
@@ -51,15 +57,19 @@ class Notebook:
         for name, text in given.items():
             if name in self.defaults:
                 chosen[name] = _typed(name, text, self.defaults[name])
+        for name in chosen.keys() & self.overridden.keys():
+            raise InputError(
+                f"Cell {self.overridden[name]} of {self.path.name} sets `{name}` again, so the run "
+                f"would not use {chosen[name]!r}. Set it only in a cell tagged `parameters`."
+            )
         return chosen
 
 
 def find(names: Sequence[str]) -> list[Notebook]:
     """The named notebooks, or all of them. Those in ./notebooks come before the shipped ones."""
-    local = {n.name: n for n in _studies_in(Path("notebooks"))}
-    if local and not names:
-        return list(local.values())
-    known = {n.name: n for n in _studies_in(NOTEBOOKS)} | local
+    local = {n.name: n for n in _studies_in(Path("notebooks"), names)}
+    shipped = [] if local and {*names} <= local.keys() else _studies_in(NOTEBOOKS, names)
+    known = {n.name: n for n in shipped} | local
     found = []
     for name in dict.fromkeys(names or known):
         if name in known:
@@ -73,6 +83,10 @@ def find(names: Sequence[str]) -> list[Notebook]:
             )
     if reserved := {notebook.name for notebook in found} & {"index", "errata"}:
         raise InputError(f"The report has its own page called `{min(reserved)}`. Rename yours.")
+    found = list({notebook.path: notebook for notebook in found}.values())
+    for name, count in Counter(notebook.name for notebook in found).items():
+        if count > 1:
+            raise InputError(f"Two of the notebooks are called `{name}`. Rename one.")
     return found
 
 
@@ -87,16 +101,58 @@ def reading_order(name: str) -> tuple[int, str]:
     return READING_ORDER.index(name) if name in READING_ORDER else len(READING_ORDER), name
 
 
-def _studies_in(folder: Path) -> list[Notebook]:
-    paths = sorted(folder.glob("*.ipynb"), key=lambda path: reading_order(path.stem))
-    opened = (Notebook.open(path) for path in paths)
-    return [notebook for notebook in opened if {"replications", "seed"} <= notebook.defaults.keys()]
+def _studies_in(folder: Path, wanted: Sequence[str]) -> list[Notebook]:
+    """A file that cannot be read stops the command only if it may be a study that was asked for."""
+    studies, others = [], []
+    for path in sorted(folder.glob("[!.]*.ipynb"), key=lambda path: reading_order(path.stem)):
+        try:
+            notebook = Notebook.open(path)
+        except InputError:
+            if path.stem in wanted or (not wanted and _may_be_a_study(path)):
+                raise
+            others.append(path.name)
+            continue
+        if {"replications", "seed"} <= notebook.defaults.keys():
+            studies.append(notebook)
+        elif path.stem in wanted:
+            raise InputError(
+                f"{path} has no cell tagged `parameters` that sets `replications` and `seed`."
+            )
+        else:
+            others.append(path.name)
+    if others and not wanted:
+        message = (
+            f"Left out, for want of the parameters `replications` and `seed`: {listing(others)}."
+        )
+        warnings.warn(message, LopsidedWarning, stacklevel=2)
+    return studies
+
+
+def _may_be_a_study(path: Path) -> bool:
+    try:
+        return b"replications" in path.read_bytes()
+    except OSError:
+        return path.is_file()
+
+
+def _assignments(source: str) -> dict[str, Any]:
+    """The names that a cell sets, with their values where these are literals."""
+    try:
+        statements = ast.parse(source).body
+    except SyntaxError:  # IPython's magics and shell commands are not Python
+        statements = ast.parse(re.sub(r"(?m)^(\s*)(\w+ *= *)?[%!].*", r"\1pass", source)).body
+    found = {}
+    for statement in statements:
+        match statement:
+            case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, value):
+                found[name] = _literal(value)
+    return found
 
 
 def _literal(source: Any) -> Any:
     try:
         return ast.literal_eval(source)
-    except (ValueError, SyntaxError):
+    except (ValueError, SyntaxError, TypeError):
         return source if isinstance(source, str) else None
 
 
