@@ -161,7 +161,8 @@ def test_a_bad_file_gets_its_cause(tmp_path, content, name, message):
 
 
 def test_labels_and_scaled_columns_in_a_file_that_r_wrote():
-    frame = lp.read(Path(__file__).parents[1] / "stored" / "haven.rds")
+    with pytest.warns(lp.LopsidedWarning, match="left out: `visits`"):
+        frame = lp.read(Path(__file__).parents[1] / "stored" / "haven.rds")
     assert frame["sick"].tolist() == ["well", "ill", "ill", "well"]
     assert list(frame["region"].cat.categories) == ["south", "north", "east"]
     assert frame["region"].cat.codes.tolist() == [2, 0, -1, 1]
@@ -204,3 +205,63 @@ def test_a_row_of_units_is_named_though_it_is_incomplete(tmp_path):
     frame = lp.read(save(tmp_path, "y,x\n,kg\n1,1.5\n0,2.5\n1,3\n0,4\n"), header=1)
     with pytest.raises(lp.InputError, match="row 0 holds 'kg'"):
         lp.relogit("y ~ x", frame)
+
+
+def test_na_among_codes_is_a_code_in_quotation_marks_and_otherwise_announced(tmp_path):
+    quoted = save(tmp_path, '"y","land"\n1,"NA"\n0,"DE"\n1,NA\n')
+    with pytest.warns(lp.LopsidedWarning, match="`land`.*read as a code"):
+        assert lp.read(quoted)["land"].fillna("?").tolist() == ["NA", "DE", "?"]
+    assert lp.read(quoted, missing="NA")["land"].isna().sum() == 2
+    bare = save(tmp_path, "y,land\n1,NA\n0,DE\nNA,\n")
+    with pytest.warns(lp.LopsidedWarning, match="`land`, NA was read as missing"):
+        assert lp.read(bare)["land"].isna().sum() == 2
+    frame = lp.read(bare, missing="")
+    assert frame.fillna({"y": -1, "land": "?"}).to_numpy().tolist() == [
+        [1, "NA"],
+        [0, "DE"],
+        [-1, "?"],
+    ]
+
+
+def test_missing_matches_a_number_however_it_is_written(tmp_path):
+    path = save(tmp_path, "x;z;g\n-99,0;-99;a\n1,5;2;k.A.\nk.A.;3;b\n")
+    assert lp.read(path, missing=[-99, "k.A."]).isna().sum().tolist() == [2, 1, 1]
+    assert lp.read(path, missing={"x": ["-99", "k.A."]}).isna().sum().tolist() == [2, 0, 0]
+
+
+def test_a_very_long_cell_and_a_repeated_name(tmp_path):
+    with pytest.warns(lp.LopsidedWarning, match="Several columns are named `x`"):
+        frame = lp.read(save(tmp_path, f"x,x,note\n1,2,{'a' * 200_000}\n3,4,b\n"))
+    assert len(frame["note"][0]) == 200_000
+
+
+@pytest.mark.filterwarnings("ignore::lopsided.LopsidedWarning")
+@pytest.mark.parametrize(
+    "line",
+    [
+        *[
+            "",
+            ";;",
+            " ; ; ",
+            "id;x;g",
+            '7;"1,5";"a;""b"""',
+            '7;1,5;"two\nlines"',
+            ' 7; 1,5 ; "a;b"',
+        ],
+        *["007;1;a", "12345678901234567;1;a", "7;1.234,5;a", "7;NA;NA", "7;.;a", "7;n.a.;a"],
+        *["7;inf;a", "0x1F;1;a", "7;1e3;a", "7;1,5", "7;1,5;a;b", '7;1,5;"a"b', '7;1,5;5" disk'],
+    ],
+)
+def test_a_line_deep_in_a_long_file_is_read_as_it_would_be_in_a_short_one(tmp_path, line):
+    def outcome(before):
+        text = "Title\nid;x;g\n" + "1;0,25;c\n" * before + line + "\n" + "2;3;d\n" * before
+        try:
+            return lp.read(save(tmp_path, text + "Source: us\n"))[before - 1 : before + 2]
+        except lp.InputError as error:
+            return str(error).replace(f"Line {before + 3} ", "That line ")
+
+    short, long = outcome(5), outcome(400)
+    if isinstance(short, str):
+        assert long == short and "That line" in short
+    else:
+        pd.testing.assert_frame_equal(long.set_axis(short.index), short)

@@ -1,29 +1,49 @@
-"""Reading data files as people really save them."""
+"""Reading data files as people really save them.
 
-import gzip
+``archives`` unpacks. ``delimited`` and ``excel`` give cells, in which ``grid`` finds the table and
+``values`` the types. ``r``, ``readstat`` and ``parquet`` give typed columns, and ``coded`` applies
+their value labels.
+"""
+
 import warnings
-import zlib
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
 
 from lopsided._front.caller import caller
-from lopsided._front.files import delimited, packaged, values
-from lopsided._front.files.grid import Grid, find_table
-from lopsided.errors import InputError, LopsidedWarning, check_choice
+from lopsided._front.files import archives, coded, delimited, values
+from lopsided._front.files.grid import Grid, find_table, trimmed
+from lopsided._front.files.reading import Missing, Reading
+from lopsided.errors import InputError, LopsidedWarning, check_choice, listing
 
 # A file's first bytes say what it is more reliably than its name does.
 _SIGNATURES = {
-    b"PK\x03\x04": "Excel",
-    b"\xd0\xcf\x11\xe0": "Excel",
+    **dict.fromkeys([b"PK\x03\x04", b"\xd0\xcf\x11\xe0"], "Excel"),
+    **dict.fromkeys([b"$FL2", b"$FL3"], "SPSS"),
+    **dict.fromkeys([b"RDX2\n", b"RDX3\n", b"X\n\0\0\0"], "R"),
+    **dict.fromkeys([b"HEADER RECORD*******LIB", bytes(12) + b"\xc2\xea\x81\x60"], "SAS"),
     b"PAR1\x15": "Parquet",
     b"<stata_dta>": "Stata",
-    b"$FL2": "SPSS",
-    b"$FL3": "SPSS",
 }
 _SUFFIXES = {
-    **{".dta": "Stata", ".sav": "SPSS", ".zsav": "SPSS", ".parquet": "Parquet"},
+    **{".dta": "Stata", ".parquet": "Parquet"},
+    **dict.fromkeys([".sav", ".zsav", ".por"], "SPSS"),
+    **dict.fromkeys([".xpt", ".sas7bdat"], "SAS"),
     **dict.fromkeys([".rds", ".rda", ".rdata"], "R"),
+}
+# Each format's module, and the options that it has a use for.
+_READERS = {
+    "text": ("delimited", {"encoding", "separator", "decimal", "header"}),
+    "Excel": ("excel", {"sheet", "decimal", "header"}),
+    "R": ("r", {"sheet", "encoding"}),
+    "Stata": ("readstat", {"encoding"}),
+    "SPSS": ("readstat", {"encoding"}),
+    "SAS": ("readstat", {"sheet", "encoding"}),
+    "Parquet": ("parquet", set()),
 }
 
 
@@ -35,13 +55,19 @@ def read(
     separator: str | None = None,
     decimal: str | None = None,
     header: int | None = None,
+    labels: bool = True,
+    missing: Missing = None,
 ) -> pd.DataFrame:
-    """A CSV, TSV, Excel, Stata, SPSS, R or Parquet file as a data frame.
+    """A CSV, TSV, Excel, Stata, SPSS, SAS, R or Parquet file as a data frame, even if compressed.
 
-    The options are needed only where the file is ambiguous, and the error then names the one.
-    ``sheet`` picks a worksheet, or an object in an ``.rda``. ``header`` is a line, counted from 1.
+    Most options are needed only where the file is ambiguous, and the error then names the one.
+    ``sheet`` picks a worksheet, an object in an ``.rda`` or a file in a zip. ``header`` is a line,
+    counted from 1. ``labels=False`` keeps the codes of columns that have value labels. ``missing``
+    replaces NA and its like: a value, a list of them, or a mapping from columns to either.
     """
-    return read_numbered(path, sheet, encoding, separator, decimal, header).reset_index(drop=True)
+    frame = read_numbered(path, sheet, encoding, separator, decimal, header, labels, missing)
+    frame.index = pd.RangeIndex(len(frame))
+    return frame
 
 
 def read_numbered(
@@ -51,48 +77,60 @@ def read_numbered(
     separator: str | None = None,
     decimal: str | None = None,
     header: int | None = None,
+    labels: bool = True,
+    missing: Missing = None,
 ) -> pd.DataFrame:
     """As ``read``, indexed by the file's own row numbers, so that messages point into the file."""
     check_choice("decimal", decimal, (".", ",", None))
+    check_choice("labels", labels, (True, False))
+    reading = Reading(sheet, encoding, separator, decimal, header, labels, missing)
     path = Path(path).expanduser()
-    try:
-        content = _load(path, sheet, encoding, separator)
-        if isinstance(content, pd.DataFrame):
-            frame = content.set_axis(pd.RangeIndex(1, len(content) + 1))
-            remarks = frame.attrs.pop("remarks", [])
+    with _naming(path), archives.unpacked(path, reading) as plain:
+        content = _load(plain, reading)
+        if isinstance(content, Grid):
+            frame = values.infer(find_table(content, reading), content.separator, reading)
         else:
-            frame = values.infer(find_table(content, header), decimal, content.separator)
-            remarks = content.remarks
-    except InputError as error:
-        raise InputError(f"{path.name}: {error}") from error.__cause__
-    for remark in remarks:
-        warnings.warn(f"{path.name}: {remark}", LopsidedWarning, stacklevel=caller()[1])
+            frame = coded.decode(content, reading)
+    if repeated := [name for name, count in Counter(frame.columns.tolist()).items() if count > 1]:
+        reading.note(f"Several columns are named {listing(repeated)}. Rename any that you use.")
+    for note in reading.notes:
+        warnings.warn(f"{path.name}: {note}", LopsidedWarning, stacklevel=caller()[1])
     return frame
 
 
 def read_cells(path: Path) -> pd.DataFrame:
     """A delimited file with every cell as text, for numbers whose printed digits matter."""
+    reading = Reading()
+    with _naming(path), archives.unpacked(path, reading) as plain:
+        cells = find_table(delimited.load(plain, reading), reading)
+    text = {
+        j: ["NA" if cell == delimited.QUOTED_NA else cell for cell in trimmed(column).to_pylist()]
+        for j, column in enumerate(cells.columns)
+    }
+    frame = pd.DataFrame(text, cells.lines, dtype=object).set_axis(cells.names, axis=1)
+    return frame.astype(str)
+
+
+def _load(path: Path, reading: Reading) -> Grid | coded.Coded:
+    start = archives.first_bytes(path)
+    kind = next((kind for mark, kind in _SIGNATURES.items() if start.startswith(mark)), None)
+    kind = "Parquet" if path.is_dir() else kind or _SUFFIXES.get(path.suffix.lower(), "text")
+    module, used = _READERS[kind]
+    for option in ("sheet", "encoding", "separator", "decimal", "header"):
+        if getattr(reading, option) is not None and option not in used:
+            reading.note(f"`{option}` does not apply, since this was read as {kind}.")
+    load = import_module(f"{__name__}.{module}").load
     try:
-        return find_table(delimited.split(_bytes(path), None, None), None).astype(str)
+        return load(path, reading, kind) if module == "readstat" else load(path, reading)
+    except (InputError, MemoryError, Warning):
+        raise
+    except Exception as error:  # each library has its own errors for a damaged file
+        raise InputError(f"This cannot be read as {kind}: {error}") from error
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from error.__cause__
-
-
-def _load(
-    path: Path, sheet: str | None, encoding: str | None, separator: str | None
-) -> Grid | pd.DataFrame:
-    start = _bytes(path, 16)
-    kind = next((kind for mark, kind in _SIGNATURES.items() if start.startswith(mark)), None)
-    if kind := kind or _SUFFIXES.get(path.suffix.lower()):
-        return packaged.load(kind, path, sheet, encoding)
-    return delimited.split(_bytes(path), encoding, separator)
-
-
-def _bytes(path: Path, count: int = -1) -> bytes:
-    try:
-        with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
-            return file.read(count)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(
-            f"This cannot be opened in {path.parent}: {getattr(error, 'strerror', 0) or error}."
-        ) from error

@@ -4,11 +4,21 @@ import codecs
 import csv
 import io
 import re
+from contextlib import suppress
 from itertools import groupby, islice
+from pathlib import Path
 from typing import Any
 
-from lopsided._front.files.grid import Grid
+import numpy as np
+import pyarrow as pa
+
+from lopsided._front.files import bulk
+from lopsided._front.files.grid import Block, Grid, Rows, is_figure
+from lopsided._front.files.reading import Reading
 from lopsided.errors import InputError
+
+QUOTED_NA = "NA\0"  # no text holds a NUL, so one can mark the cell
+_SAMPLE = 65536
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -20,30 +30,78 @@ _BYTE_ORDER_MARKS = {
 _CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp850 mac_roman cp932 gbk cp949"
 
 
-def split(content: bytes, encoding: str | None, separator: str | None) -> Grid:
-    remarks: list[str] = []
-    text = _decode(content, encoding, remarks).replace("\ufeff", "").rstrip("\x1a\0")
-    if "\0" in text:
-        raise InputError("This is not text, nor an Excel, Stata, SPSS, R or Parquet file.")
-    if hint := re.match(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', text, re.IGNORECASE):
-        separator, text = separator or hint[1], text[hint.end() :]
-    separator = {"tab": "\t", "\\t": "\t"}.get(separator or "", separator) or _separator(text)
-    if len(separator) != 1:
-        raise InputError(f"The separator must be one character, not {separator!r}.")
-    reader = _reader(text, separator, strict=True)
-    rows, line = {}, 1
+def load(path: Path, reading: Reading) -> Grid:
+    content = _as_utf8(path.read_bytes(), reading).rstrip(b"\x1a\0")
+    if b"\xef" in content:
+        content = content.replace(codecs.BOM_UTF8, b"")
+    if b"\0" in content:
+        raise InputError("This is not text, nor an Excel, Stata, SPSS, SAS, R or Parquet file.")
+    separator = reading.separator
+    if hint := re.match(rb'"?sep=([ -~\t])"?[,;\t]*(?=[\r\n])', content, re.IGNORECASE):
+        separator, content = separator or hint[1].decode(), content[hint.end() :]
+    end = content.find(b"\n", max(_SAMPLE, 3 * content.find(b"\n")))
+    start = content[: end if end > 0 else 16 * _SAMPLE].decode(errors="ignore")
+    limit = csv.field_size_limit(2**31 - 1)
+    try:
+        separator = {"tab": "\t", "\\t": "\t"}.get(separator or "", separator) or _separator(start)
+        if len(separator) != 1:
+            raise InputError(f"The separator must be one character, not {separator!r}.")
+        content = _marking_quoted_na(content, separator)
+        found = _with_block(content, separator, reading)
+        return found or Grid(_rows(content, separator)[0], separator)
+    finally:
+        csv.field_size_limit(limit)
+
+
+def _rows(content: bytes, separator: str, first: int = 1) -> tuple[Rows, int]:
+    """The rows by their first line's number, and the number of the line after them."""
+    reader, rows, line = _reader(content.decode(), separator, strict=True), {}, first
     try:
         for row in reader:
             rows[line] = row
-            line = reader.line_num + 1
+            line = first + reader.line_num
     except csv.Error as error:
         raise InputError(f"Line {line} has a quotation mark out of place ({error}).") from error
-    return Grid(rows, separator, remarks)
+    return rows, line
 
 
-def _decode(content: bytes, encoding: str | None, remarks: list[str]) -> str:
+def _with_block(content: bytes, separator: str, reading: Reading) -> Grid | None:
+    if (found := bulk.bounds(content, reading.header or 0)) is None:
+        return None
+    try:
+        head, line = _rows(content[: found[0]], separator)
+        width = len(next(filter(None, reversed(head.values())), []))
+        if (columns := bulk.columns(content[found[0] : found[1]], separator, width)) is None:
+            return None
+        tail = _rows(content[found[1] :], separator, line + len(columns[0]))[0]
+    except InputError:  # a cut may have fallen inside quotation marks
+        return None
+    if not any(is_figure(cell) for cell in next(filter(None, tail.values()), [])):
+        return None  # footnotes may reach back into the block
+    return Grid(head | tail, separator, block=Block(line, columns))
+
+
+def _marking_quoted_na(content: bytes, separator: str) -> bytes:
+    """Quotation marks tell text from missing, unless they stand round the numbers too."""
+    inside = f"[^{re.escape(separator)}\r\n]"
+    if b'"' not in content or not re.search(rf"(?<!{inside})-?\d".encode(), content[:_SAMPLE]):
+        return content
+    cell = f'"NA"(?<!{inside}"NA")(?!{inside})'
+    return re.sub(cell.encode(), f'"{QUOTED_NA}"'.encode(), content)
+
+
+def _as_utf8(content: bytes, reading: Reading) -> bytes:
+    if reading.encoding is None and b"\0" not in content[:400]:
+        ends = pa.py_buffer(np.array([0, len(content)], dtype=np.int64))
+        with suppress(pa.ArrowInvalid):  # Arrow checks it without making a copy
+            pa.LargeStringArray.from_buffers(1, ends, pa.py_buffer(content)).validate(full=True)
+            return content
+    return _decode(content, reading).encode()
+
+
+def _decode(content: bytes, reading: Reading) -> str:
     marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark))
-    encoding = encoding or next(marked, None)
+    encoding = reading.encoding or next(marked, None)
     start = content[:400]
     if not encoding and start.count(0) > len(start) // 4:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
@@ -64,7 +122,7 @@ def _decode(content: bytes, encoding: str | None, remarks: list[str]) -> str:
     encoding = _code_page(content)
     text = content.decode(encoding, errors="replace")
     example = re.search(r"\w*[^\0-\x7f]\w*", text)
-    remarks.append(
+    reading.note(
         f"This is not UTF-8, and was read as {encoding}. If {example[0] if example else ''!r} "
         "looks wrong, name the encoding (encoding=, or --encoding)."
     )
@@ -98,18 +156,17 @@ def _reader(text: str, separator: str, strict: bool = False) -> Any:
     return csv.reader(stream, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _separator(text: str) -> str:
+def _separator(start: str) -> str:
     """The one that cuts the longest run of lines into equally many cells.
 
     A decimal comma, or a semicolon inside values, is as regular in the data but not in the header.
     """
-    start = text[:65536].rpartition("\n")[0] if len(text) > 65536 else text
     name, *lines = start.split() or [""]
     if lines and all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in lines) and "," not in name:
         return ";"  # one column, with decimal commas
     longest = {}
     for separator in "\t;|, ":
-        rows = islice(_reader(start, separator), 300)
+        rows = islice(_reader(start, separator), 300) if separator in start else ()
         widths = [len(row) for row in rows if any(row)]
         runs = [len(list(run)) for width, run in groupby(widths) if width > 1]
         longest[separator] = max(runs, default=0)

@@ -3,36 +3,62 @@
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
-import pandas as pd
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from lopsided._front.files.reading import Reading
+from lopsided._numerics import Array
 from lopsided.errors import InputError
 
 Rows = dict[int, list[Any]]  # by line number
 
+_FIGURE = re.compile(r"\s*[-+−]?[.,]?\d[\d.,]*([eE][-+]?\d+)?\s*")
+_MOST_CELLS = 4000  # that are tested for figures, to tell the header from the data
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive lines of equal width, by columns."""
+
+    first: int
+    columns: list[pa.ChunkedArray]
+
 
 @dataclass(frozen=True)
 class Grid:
-    rows: Rows
-    separator: str | None = None
-    remarks: list[str] = field(default_factory=list)  # choices that the user should hear of
+    rows: Rows  # all that are not in the block
+    separator: str | None = None  # None in a spreadsheet
+    block: Block | None = None
+    merged: list[tuple[range, range]] = field(default_factory=list)  # lines and columns
 
 
-def find_table(grid: Grid, header: int | None) -> pd.DataFrame:
-    """The table's cells, trimmed but not yet typed, indexed by line number."""
+@dataclass(frozen=True)
+class Cells:
+    """A table as text. ``native`` marks, by column, what a spreadsheet held as numbers."""
+
+    names: list[str]
+    lines: Array
+    columns: list[pa.Array]
+    native: dict[int, Array]
+
+
+def find_table(grid: Grid, reading: Reading) -> Cells:
     rows = {line: row for line, row in grid.rows.items() if any(map(_filled, row))}
     if not rows:
         raise InputError("The file is empty.")
-    if header is None:
-        header = _header_line(rows)
-    elif header not in rows:
+    header = _header_line(rows) if reading.header is None else reading.header
+    if header not in rows:
         raise InputError(f"Line {header} is empty, so it cannot be the header.")
     names = rows[header]
     body = {line: row for line, row in rows.items() if line > header and row != names}
-    _drop_footer(body, len(names), grid.remarks)
+    _drop_footer(body, len(names), reading)
+    _fill_merged(body, grid.merged, reading)
     if grid.separator in ("\t", " ") and _has_row_names(body, names):
         names = ["", *names]
     width = len(names)
@@ -40,45 +66,135 @@ def find_table(grid: Grid, header: int | None) -> pd.DataFrame:
     for line, row in body.items():
         if len(row) != width:
             if len(row) < named or any(map(_filled, row[width:])):
-                raise InputError(
-                    f"Line {line} has {len(row)} cells, but the header on line {header} has "
-                    f"{width}. Is a separator missing, or is one inside a value left unquoted?"
-                )
+                raise _ragged(line, len(row), header, width)
             body[line] = (row + [""] * width)[:width]
-    frame = pd.DataFrame(list(body.values()), list(body), range(width), dtype=object)
-    frame = frame.map(_trim)
-    labels = [re.sub(r"\s+", " ", str(_trim(name))).removesuffix(".0") for name in names]
-    wanted = [j for j in range(width) if labels[j] or frame[j].ne("").any()]
-    return frame[wanted].set_axis([labels[j] or f"column_{j + 1}" for j in wanted], axis=1)
+
+    flat, size = list(chain.from_iterable(zip(*body.values(), strict=True))), len(body)
+    native = np.zeros((width, size), dtype=bool)
+    if grid.separator is None:
+        native.flat[:] = [type(cell) in (int, float) for cell in flat]
+        flat = list(map(_as_text, flat))
+    text, lines = strings(flat), np.array(list(body), dtype=np.int64)
+    columns = [text.slice(j * size, size) for j in range(width)]
+    if grid.block:
+        lines, columns = _with_block(lines, columns, grid.block, names, header)
+    labels = [" ".join(_trim(str(name)).split()).removesuffix(".0").rstrip("\0") for name in names]
+    wanted = [j for j in range(width) if labels[j] or not _equal(columns[j], "").all()]
+    return Cells(
+        [labels[j] or f"column_{j + 1}" for j in wanted],
+        lines,
+        [columns[j] for j in wanted],
+        {k: native[j] for k, j in enumerate(wanted) if native[j].any()},
+    )
 
 
-def _trim(cell: Any) -> Any:
-    if not isinstance(cell, str):
-        return cell
+def strings(cells: list[str]) -> pa.Array:
+    return pa.array(cells, pa.large_string())
+
+
+def trimmed(cells: pa.Array) -> pa.Array:
+    if pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
+        return pc.ascii_trim_whitespace(cells)
+    return respelt(cells, _trim)
+
+
+def respelt(cells: pa.Array, spell: Callable[[str], str]) -> pa.Array:
+    coded = cells.dictionary_encode()
+    return strings(list(map(spell, coded.dictionary.to_pylist()))).take(coded.indices)
+
+
+def is_figure(cell: Any) -> bool:
+    return bool(_FIGURE.fullmatch(str(cell)))
+
+
+def _with_block(
+    lines: Array, columns: list[pa.Array], block: Block, names: list[Any], header: int
+) -> tuple[Array, list[pa.Array]]:
+    """All the rows in order, without the block's empty ones and its repeats of the header."""
+    size, width, at = len(block.columns[0]), len(names), int(np.searchsorted(lines, block.first))
+    parts = [
+        part.chunk(0) if part.num_chunks == 1 else part.combine_chunks() for part in block.columns
+    ]
+    for extra in parts[width:]:
+        if not (empty := _equal(extra, "")).all():
+            raise _ragged(block.first + int(empty.argmin()), len(parts), header, width)
+    if len(parts) < width:
+        parts += [strings([""] * size)] * (width - len(parts))
+    dropped = []
+    for pattern in ([""] * width, names):
+        rows = np.flatnonzero(_equal(parts[0], pattern[0]))
+        for part, cell in zip(parts[1:], pattern[1:], strict=False):
+            if not rows.size:
+                break
+            rows = rows[_equal(part.take(rows), cell)]
+        dropped += (rows + at).tolist()
+    lines = np.r_[lines[:at], block.first + np.arange(size), lines[at:]]
+    pairs = zip(columns, parts, strict=False)
+    columns = [pa.concat_arrays([x.slice(0, at), part, x.slice(at)]) for x, part in pairs]
+    if not dropped:
+        return lines, columns
+    kept = np.delete(np.arange(len(lines)), dropped)
+    return lines[kept], [column.take(kept) for column in columns]
+
+
+def _equal(cells: pa.Array, text: str) -> Array:
+    return np.array(pc.equal(pc.utf8_trim_whitespace(cells), text.strip()))
+
+
+def _ragged(line: int, cells: int, header: int, width: int) -> InputError:
+    return InputError(
+        f"Line {line} has {cells} cells, but the header on line {header} has {width}. "
+        "Is a separator missing, or is one inside a value left unquoted?"
+    )
+
+
+def _fill_merged(body: Rows, merged: list[tuple[range, range]], reading: Reading) -> None:
+    """A merged range holds its value in its first cell only. One across a row is a heading."""
+    filled = []
+    for lines, places in merged:
+        first = body.get(lines[0], [])
+        if places[0] < len(first) and (len(places) == 1 or _count_filled(first) > 1):
+            for row in (body[line] for line in lines if line in body):
+                for j in range(places[0], min(places[-1] + 1, len(row))):
+                    row[j] = first[places[0]]
+            filled.append(lines[0])
+    if filled:
+        reading.note(f"Merged cells, from row {min(filled)} on, each got their range's value.")
+
+
+def _trim(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell).replace("\u200b", "").replace("\xa0", " ")
     return cell.strip()
+
+
+def _as_text(cell: Any) -> str:
+    return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
 
 
 def _filled(cell: Any) -> bool:
     return not isinstance(cell, str) or bool(cell.strip())
 
 
-def _is_figure(cell: Any) -> bool:
-    return bool(re.fullmatch(r"[-+−]?[.,]?\d[\d.,]*([eE][-+]?\d+)?", str(cell).strip()))
+def _count_filled(row: list[Any]) -> int:
+    try:
+        return len(row) - list(map(str.strip, row)).count("")
+    except TypeError:  # a spreadsheet's numbers
+        return sum(map(_filled, row))
 
 
 def _header_line(rows: Rows) -> int:
     """The first row that is about as full as the table. Titles are narrower."""
     start = dict(islice(rows.items(), 300))
     lines = list(start)
-    counts = {line: sum(map(_filled, row)) for line, row in start.items()}
+    counts = {line: _count_filled(row) for line, row in start.items()}
     later = [start[line] for line in lines[len(lines) // 2 :]]
-    figures = Counter(j for row in later for j, cell in enumerate(row) if _is_figure(cell))
+    later = later[:: 1 + sum(map(len, later)) // _MOST_CELLS]
+    figures = Counter(j for row in later for j, cell in enumerate(row) if is_figure(cell))
     numeric = [j for j, count in figures.items() if 2 * count > len(later)]
 
     def figures_in(line: int) -> list[bool]:
-        return [_is_figure(start[line][j]) for j in numeric if j < len(start[line])]
+        return [is_figure(start[line][j]) for j in numeric if j < len(start[line])]
 
     usual = Counter(counts[line] for line in lines[len(lines) // 2 :]).most_common(1)[0][0]
     least = max(usual - 1, min(usual, 2))
@@ -97,15 +213,15 @@ def _header_line(rows: Rows) -> int:
     return header
 
 
-def _drop_footer(body: Rows, width: int, remarks: list[str]) -> None:
+def _drop_footer(body: Rows, width: int, reading: Reading) -> None:
     while len(body) > 1 and width > 1:
         line = next(reversed(body))
         first, *rest = (str(cell).strip() for cell in body[line] if _filled(cell))
         is_total = re.fullmatch(r"(?i)(grand )?(totals?|sum|summe|gesamt):?", first)
-        is_remark = not any(map(_is_figure, rest)) and len(rest) < width / 2
+        is_remark = not any(map(is_figure, rest)) and len(rest) < width / 2
         if not is_total and not (is_remark and re.search(r"^#|[^\W\d]{2}:? +\S|^\(\d+ row", first)):
             return
-        remarks.append(f"Line {line} was left out as a footer: {first!r}.")
+        reading.note(f"Line {line} was left out as a footer: {first!r}.")
         del body[line]
 
 
