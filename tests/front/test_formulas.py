@@ -112,6 +112,8 @@ def test_code_that_looks_across_rows_is_found_out(term):
         ("I(grade > 'top')", "not among the levels"),
         ("log(region)", "holds levels, not numbers"),
         ("cut(age, c(30, 50))", "undefined in row .* Widen the breaks"),
+        ("I(age > quantile(age)[0])", "run from 1 to 5"),
+        ("ifelse(urban, grade, 0)", "holds levels, not numbers"),
         ("mean(age)", "a value for each row"),
         ("age + offset(educ)", "takes no offset"),
         ("I(2 * offset(educ))", "a term of its own"),

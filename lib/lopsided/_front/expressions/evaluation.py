@@ -12,7 +12,7 @@ from formulaic.transforms import TRANSFORMS
 from lopsided._front.expressions import names
 from lopsided._front.expressions.functions import FUNCTIONS, LEARNERS, SUMMARIES
 from lopsided._front.expressions.grammar import Node, called, children, walk
-from lopsided._front.expressions.operators import OPERATORS, codes_of, is_whole, number
+from lopsided._front.expressions.operators import OPERATORS, codes_of, element, is_whole, number
 
 Memory = dict[tuple[str, Node], Any]  # a summary's ("value", node), a learner's ("state", node)
 
@@ -62,7 +62,10 @@ class Evaluation:
         if node[0] == "attribute":
             return getattr(self(node[1]), node[2])
         if node[0] == "index":
-            return self(node[1])[self(node[2])]
+            owner, key = self(node[1]), self(node[2])
+            name = called(node[1]) if node[1][0] == "call" and node[1][1][0] == "name" else ""
+            from_r = name in FUNCTIONS and name not in self.context and type(owner) is np.ndarray
+            return element(owner, key) if from_r else owner[key]
         if node[0] == "keyword":
             raise TypeError(f"Write `{node[1]} ==` to compare")
         return eval(node[1], {key: self(part) for _, key, part in node[2:]})

@@ -13,6 +13,7 @@ from lopsided._front.expressions import bases, factors
 from lopsided._front.expressions.operators import (
     OPERATORS,
     counted,
+    is_factor,
     is_text,
     is_whole,
     like,
@@ -57,6 +58,8 @@ def _offset(x: Any) -> None:
 
 def _ifelse(test: Any, yes: Any, no: Any) -> Array:
     test = number(test)
+    if is_factor(yes) != is_factor(no) and not (is_text(yes) and is_text(no)):
+        yes, no = number(yes), number(no)  # R would take the levels' positions, seldom by intent
     if is_text(yes) or is_text(no):
         return np.where(np.isnan(test), None, np.where(test != 0, text(yes), text(no)))  # type: ignore[call-overload]
     chosen = np.where(test != 0, yes, no)
@@ -188,6 +191,7 @@ FUNCTIONS: dict[str, Function] = {
     "offset": _offset,  # the front takes it out of the formula, unless it is misplaced
     "log": _log,
     "round": _round,
+    "findInterval": lambda x, vec: np.searchsorted(np.sort(number(vec)), number(x), "right"),
     "signif": _signif,
     "grepl": _grepl,
     **dict.fromkeys(["ifelse", "if_else"], _ifelse),

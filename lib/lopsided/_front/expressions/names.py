@@ -12,7 +12,7 @@ from formulaic.transforms import TRANSFORMS
 
 from lopsided._front import columns
 from lopsided._front.caller import caller
-from lopsided._front.expressions.functions import CONSTANTS, FUNCTIONS
+from lopsided._front.expressions.functions import CONSTANTS, FUNCTIONS, SUMMARIES
 from lopsided._front.expressions.grammar import COMPARISONS, Node, called, children
 from lopsided.errors import InputError, suggestion
 
@@ -21,6 +21,7 @@ _RESERVED = {*TRANSFORMS, "sqrt", "log1p"}  # the caller's objects never replace
 _TYPES = {"int", "float", "str", "bool", "object"}
 _STEPS = {"cut", "qcut", "floor", "ceiling", "ceil", "trunc", "round", "sign", "as.integer", "isin"}
 _STEPS |= {*COMPARISONS, "&", "|", "!", "~", "%in%", "%/%", "//", "as.logical", "between"}
+_STEPS |= {"findInterval", "signif", "digitize"}
 _LEVELS = {"C", "factor", "as.factor", "ordered", "as.ordered", "interaction", "relevel"}
 _LEVELS |= {"as.character", "paste", "paste0"}
 
@@ -50,6 +51,8 @@ def needs(node: Node, frame: pd.DataFrame) -> tuple[list[str], dict[str, Any]]:
         elif columns.find(frame, head) is not None:
             read.append(head)
         elif not (name in CONSTANTS or head in _TYPES or (role == "python" and name in _BUILT_IN)):
+            if role == "setting" and name in SUMMARIES:
+                raise InputError(f"`{name}` cannot be an argument. Compute the column first.")
             if role == "called":
                 raise InputError(
                     f"A formula has no function `{name}`, and `{head}` is neither a column nor a "

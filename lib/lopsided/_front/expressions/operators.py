@@ -141,6 +141,15 @@ def _negate(x: Any) -> Any:
     return _logical(number(x) == 0, np.isnan(number(x)))
 
 
+def element(values: Array, key: Any) -> Any:
+    """Of what one of R's functions gave, and so counted from 1."""
+    if np.asarray(key).dtype == bool:
+        return values[np.asarray(key)]
+    if is_text(key) or not np.isin(key, np.arange(len(values)) + 1).all():
+        raise ValueError(f"Its positions run from 1 to {len(values)}, as in R")
+    return values[np.asarray(key, dtype=int) - 1]
+
+
 def counted(steps: Any) -> Array:
     """0, 1, ... up to ``steps``, for a sequence."""
     if np.ndim(steps) or not 0 <= steps < 1e6:

@@ -100,6 +100,8 @@ y ~ I(age > median(age)) + I(net.income > quantile(net.income, 0.75))
 y ~ 0 + I((age - min(age)) / (max(age) - min(age)))
 y ~ 0 + I(age / IQR(age) + educ / var(educ) + mad(net.income))
 y ~ I(age > mean(age[male == 1]))
+y ~ I(age > quantile(age)[2]) + I(c(1, 5, 9, 2)[kids + 1])
+y ~ findInterval(age, c(30, 50))
 y ~ cbind(age, educ)
 y ~ grepl("th", region)
 I(net.income > 3) ~ age + race
