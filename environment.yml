@@ -26,8 +26,8 @@ dependencies:
   - psutil>=5.9
   - pyarrow>=16
   - pygments>=2.17
-  - pyreadstat>=1.2.7
-  - python-calamine>=0.2
+  - pyreadstat>=1.3.3
+  - python-calamine>=0.6.1
   - scipy>=1.13
   - threadpoolctl>=3.5
   - tqdm>=4.66
@@ -52,6 +52,6 @@ dependencies:
   - r-mass
   - pip
   - pip:
-      - rdata>=0.11
+      - rdata>=1.1,<2
       - ziamath>=0.12
       - --editable .
