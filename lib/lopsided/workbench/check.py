@@ -37,10 +37,12 @@ def stored_outputs_hold(chosen: Sequence[Notebook], jobs: int | None) -> bool:
     for notebook, content in zip(chosen, stored, strict=True):
         # A quick run gains nothing from workers, and nbval would kill them before they tidy up.
         run = _nbval(notebook, Settings("check", jobs or 1))
+        verdict = "as stored"
         if run.returncode and content.metadata.get("lopsided", {}).get("format", 1) == 1:
             older = _nbval(notebook, Settings("check", jobs or 1, first_format=True))
             run = min(run, older, key=lambda one: (one.returncode != 0, one.stdout.count("\n")))
-        print(f"{notebook.name}: {'NOT as stored' if run.returncode else 'as stored'}")
+            verdict += ", by the verdicts and summaries of 0.1.0. --update stores the present ones."
+        print(f"{notebook.name}: {'NOT as stored' if run.returncode else verdict}")
         print(run.stdout, end="", flush=True)
         if run.returncode:
             print(f"If the change is meant, store it: lopsided check --update {notebook.name}")

@@ -68,7 +68,12 @@ def describe(stored: Sequence[Any], fresh: Sequence[Any]) -> Iterator[str]:
 
 
 def _moved(old: dict[Any, str | None], new: dict[Any, str | None]) -> Iterator[str]:
-    for key in old | new:
+    rows = [dict.fromkeys(row for row, _ in cells) for cells in (old, new)]
+    for row in rows[0] | rows[1]:
+        if not (row in rows[0] and row in rows[1]):
+            values = (value for (its, _), value in (old | new).items() if its == row and value)
+            yield f"row {row} is {'gone' if row in rows[0] else 'new'}: {', '.join(values)}"
+    for key in (key for key in old | new if key[0] in rows[0] and key[0] in rows[1]):
         was, now = old.get(key, "nothing"), new.get(key, "nothing")
         if was != now:
             yield f"row {key[0]}, column {key[1]}: stored {was or 'blank'}, now {now or 'blank'}"

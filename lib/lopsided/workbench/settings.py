@@ -14,7 +14,7 @@ class Settings:
     jobs: int | None = None
     scheduler: str | None = None
     cache: str | None = None
-    # Summaries have only the columns that they had in 0.1.0, to match outputs stored by it.
+    # Summaries and verdicts are those of 0.1.0, so that `check` can hold outputs stored by it.
     first_format: bool = False
 
     @classmethod

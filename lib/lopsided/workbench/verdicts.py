@@ -9,6 +9,7 @@ from typing import Any
 
 from lopsided.errors import check_choice
 from lopsided.workbench.montecarlo.statistics import MARGIN
+from lopsided.workbench.settings import Settings
 
 KEY = ["table", "design", "estimator", "parameter", "statistic"]
 # Each verdict with its mark, which does the work of colour for those who cannot see it.
@@ -116,7 +117,7 @@ def judge(cell: Mapping[str, Any], notes: Iterable[Note]) -> tuple[str, str]:
         return "no_data", said["no_data"]
     if cell["exact"] and gap <= last_digit(cell["printed"]) * (1 + 1e-9):
         return "exact", ""
-    if "erratum" in said and not within:
+    if "erratum" in said and (not within or Settings.current().first_format):
         return "erratum", said["erratum"]
     if cell["unstable"] or MARGIN * sqrt(1 + cell["ratio"]) > cell.get("wild_beyond", nan):
         robust = cell.get("robust", nan)

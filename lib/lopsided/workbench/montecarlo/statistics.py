@@ -158,7 +158,8 @@ def compute(name: str, values: Array, truth: float = 0.0) -> Cell:
     if definition.terms:
         cell["skew"] = skew_of_mean(definition.terms(x))
     if definition.robust:
-        cell["wild_beyond"] = _wild_beyond(definition, x, cell["mc_se"])
+        if not Settings.current().first_format:
+            cell["wild_beyond"] = _wild_beyond(definition, x, cell["mc_se"])
         cell["unstable"] = bool(_rests_on_few(definition, x) or cell["wild_beyond"] < MARGIN)
         if cell["unstable"] or cell["wild_beyond"] > 0:
             cell["robust"] = float(definition.robust(x))
