@@ -10,7 +10,7 @@ from pyarrow import csv
 
 _HEAD_LINES, _WIDE_HEAD_LINES, _HEAD_SIZE = 300, 40, 65536
 _TAIL_LINES, _TAIL_SIZE = 50, 16384
-_CHUNK = 1 << 24  # bytes
+_CHUNK = 1 << 14  # bytes for each column: few enough to stay in the cache
 
 
 def bounds(text: bytes, header: int) -> tuple[int, int] | None:
@@ -31,17 +31,20 @@ def bounds(text: bytes, header: int) -> tuple[int, int] | None:
     return start, end + 1
 
 
-def columns(content: bytes, separator: str, width: int) -> list[pa.ChunkedArray] | None:
+def columns(
+    text: bytes, start: int, end: int, separator: str, width: int
+) -> list[pa.ChunkedArray] | None:
     """The cells as text, if every line is one row of that width."""
     if separator == " " or not separator.isascii() or not width:
         return None
-    if b'"' in content and not _quotes_are_regular(content, separator):
+    content = memoryview(text)[start:end]
+    if text.find(b'"', start, end) >= 0 and not _quotes_are_regular(content, separator):
         return None
     names = list(map(str, range(width)))
     try:
         table = csv.read_csv(
             pa.py_buffer(content),
-            csv.ReadOptions(column_names=names, block_size=_CHUNK, use_threads=False),
+            csv.ReadOptions(column_names=names, block_size=_CHUNK * max(width, 16)),
             csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False
@@ -52,7 +55,7 @@ def columns(content: bytes, separator: str, width: int) -> list[pa.ChunkedArray]
     return table.columns
 
 
-def _quotes_are_regular(content: bytes, separator: str) -> bool:
+def _quotes_are_regular(content: memoryview, separator: str) -> bool:
     """Whether each pair encloses a whole cell on one line, or is a doubled quotation mark."""
     data = np.frombuffer(content, np.uint8)
     quotes = np.flatnonzero(data == ord('"'))

@@ -71,7 +71,7 @@ def _with_block(content: bytes, separator: str, reading: Reading) -> Grid | None
     try:
         head, line = _rows(content[: found[0]], separator)
         width = len(next(filter(None, reversed(head.values())), []))
-        if (columns := bulk.columns(content[found[0] : found[1]], separator, width)) is None:
+        if (columns := bulk.columns(content, *found, separator, width)) is None:
             return None
         tail = _rows(content[found[1] :], separator, line + len(columns[0]))[0]
     except InputError:  # a cut may have fallen inside quotation marks

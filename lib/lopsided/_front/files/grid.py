@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lopsided._front.files import plain
 from lopsided._front.files.reading import Reading
 from lopsided._numerics import Array
 from lopsided.errors import InputError
@@ -19,7 +20,7 @@ from lopsided.errors import InputError
 Rows = dict[int, list[Any]]  # by line number
 
 _FIGURE = re.compile(r"\s*[-+−]?[.,]?\d[\d.,]*([eE][-+]?\d+)?\s*")
-_MOST_CELLS = 4000  # that are tested for figures, to tell the header from the data
+_MOST_CELLS = 2000  # that are tested for figures, to tell the header from the data
 
 
 @dataclass(frozen=True)
@@ -93,8 +94,9 @@ def strings(cells: list[str]) -> pa.Array:
 
 
 def trimmed(cells: pa.Array) -> pa.Array:
-    if pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
-        return pc.ascii_trim_whitespace(cells)
+    data = plain.buffers(cells)[1]
+    if data.max(initial=0) < 128:
+        return pc.ascii_trim_whitespace(cells) if data.min(initial=127) <= ord(" ") else cells
     return respelt(cells, _trim)
 
 
@@ -112,17 +114,15 @@ def _with_block(
 ) -> tuple[Array, list[pa.Array]]:
     """All the rows in order, without the block's empty ones and its repeats of the header."""
     size, width, at = len(block.columns[0]), len(names), int(np.searchsorted(lines, block.first))
-    parts = [
-        part.chunk(0) if part.num_chunks == 1 else part.combine_chunks() for part in block.columns
-    ]
+    parts = list(block.columns)
     for extra in parts[width:]:
         if not (empty := _equal(extra, "")).all():
             raise _ragged(block.first + int(empty.argmin()), len(parts), header, width)
     if len(parts) < width:
-        parts += [strings([""] * size)] * (width - len(parts))
-    dropped = []
+        parts += [pa.chunked_array([strings([""] * size)])] * (width - len(parts))
+    dropped, leading = [], pc.utf8_trim_whitespace(parts[0])
     for pattern in ([""] * width, names):
-        rows = np.flatnonzero(_equal(parts[0], pattern[0]))
+        rows = np.flatnonzero(pc.equal(leading, pattern[0].strip()))
         for part, cell in zip(parts[1:], pattern[1:], strict=False):
             if not rows.size:
                 break
@@ -130,7 +130,7 @@ def _with_block(
         dropped += (rows + at).tolist()
     lines = np.r_[lines[:at], block.first + np.arange(size), lines[at:]]
     pairs = zip(columns, parts, strict=False)
-    columns = [pa.concat_arrays([x.slice(0, at), part, x.slice(at)]) for x, part in pairs]
+    columns = [pa.concat_arrays([x.slice(0, at), *part.chunks, x.slice(at)]) for x, part in pairs]
     if not dropped:
         return lines, columns
     kept = np.delete(np.arange(len(lines)), dropped)

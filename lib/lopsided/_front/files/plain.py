@@ -3,8 +3,11 @@
 Plain means one kind of mark at most, and nothing that would make the column an identifier.
 """
 
-from collections.abc import Iterator
+import re
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import chain, pairwise
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +16,8 @@ import pyarrow.compute as pc
 from lopsided._numerics import Array
 
 TO_DOUBLE = pc.CastOptions(pa.float64())
+_FIGURE = re.compile(r"[-+]?\d*[.,]?\d*([eE][-+]?\d+)?")
+_MOST_THREADS = 4
 _BATCH = 50_000  # cells: short columns are tried together, since each call has its cost
 
 
@@ -23,63 +28,69 @@ class Plain:
     text: pa.Array  # null where missing
 
 
-def read(columns: list[pa.Array], missing: pc.SetLookupOptions) -> Iterator[Plain | None]:
+def read(columns: list[pa.Array], missing: list[str]) -> list[Plain | None]:
     """One answer for each of these equally long columns."""
-    size = 1 + _BATCH // max(len(columns[0]), 1) if columns else 1
-    for start in range(0, len(columns), size):
-        batch = columns[start : start + size]
-        if len(batch) > 1 and (found := _together(batch, missing)):
-            yield from found
-        else:
-            yield from (next(iter(_together([column], missing)), None) for column in batch)
+
+    def attempt(batch: list[int]) -> list[Any]:
+        found = _together([columns[j] for j in batch], missing)
+        return found or ([attempt([j])[0] for j in batch] if batch[1:] else [None])
+
+    firsts = {j: column[0].as_py() for j, column in enumerate(columns) if len(column)}
+    hopeful = [j for j, cell in firsts.items() if cell in missing or _FIGURE.fullmatch(cell)]
+    size = 1 + _BATCH // len(columns[0]) if hopeful else 1
+    batches = [hopeful[start : start + size] for start in range(0, len(hopeful), size)]
+    with ThreadPoolExecutor(min(pa.cpu_count(), _MOST_THREADS)) as pool:  # Arrow frees the GIL
+        found = chain.from_iterable((pool.map if batches[1:] else map)(attempt, batches))
+        answers = dict(zip(hopeful, found, strict=True))
+    return [answers.get(j) for j in range(len(columns))]
 
 
-def buffers(cells: pa.Array) -> tuple[Array, bytes]:
+def buffers(cells: pa.Array) -> tuple[Array, Array]:
     """Where each cell starts, and all their bytes."""
     _, positions, content = cells.buffers()
     offsets = np.frombuffer(positions, np.int64, len(cells) + 1, 8 * cells.offset)
-    text = content[offsets[0] : offsets[-1]].to_pybytes()
-    return offsets - offsets[0] if offsets[0] else offsets, text
+    data = np.frombuffer(content, np.uint8)[offsets[0] : offsets[-1]]
+    return offsets - offsets[0] if offsets[0] else offsets, data
 
 
-def _together(batch: list[pa.Array], missing: pc.SetLookupOptions) -> list[Plain]:
+def _together(batch: list[pa.Array], missing: list[str]) -> list[Plain]:
     cells, rows = pa.concat_arrays(batch) if batch[1:] else batch[0], len(batch[0])
-    offsets, content = buffers(cells)
-    if not content:
+    offsets, data = buffers(cells)
+    if not data.size:
         return []
-    data, lengths = np.frombuffer(content, np.uint8), np.diff(offsets)
-    firsts = data.take(offsets[:-1], mode="clip")
-    present, figures = lengths > 0, content
-    # In ASCII, the signs, marks and digits run from + to 9. A slash among them fails the cast.
-    if data.min() < ord("+") or data.max() > ord("9") or (firsts == ord(".")).any():
-        if firsts[0] > ord("9") and not pc.is_in(cells[0], options=missing).as_py():
-            return []
-        present = ~np.array(pc.is_in(cells, options=missing))
-        figures = buffers(cells.filter(present))[1]
-        if figures.translate(None, b"0123456789+-eE.,"):
-            return []
+    firsts, lengths = data.take(offsets[:-1], mode="clip"), np.diff(offsets)
+    present, points, commas = lengths > 0, data == ord("."), data == ord(",")
+    suspects = np.zeros(len(cells), dtype=bool)
+    for initial in {word.encode()[0] for word in missing if word}:
+        suspects |= firsts == initial
+    if (some := np.flatnonzero(suspects & present)).size:
+        gone = some[np.array(pc.is_in(cells.take(some), pa.array(missing, cells.type)))]
+        present[gone] = False
+        for place in range(lengths[gone].max(initial=0)):  # a dot that means missing is no mark
+            inside = offsets[gone[lengths[gone] > place]] + place
+            points[inside] = commas[inside] = False
     zeros = offsets[:-1][(firsts == ord("0")) & (lengths > 2)]
-    if (b"." in figures and b"," in figures) or (data.take(zeros + 1) >= ord("0")).any():
+    if (present & (firsts > ord("9"))).any() or (data.take(zeros + 1) >= ord("0")).any():
         return []
-    mark = b"," if b"," in figures else b"."
-    if mark == b",":
-        data = data + (data == ord(",")).view(np.uint8) * (ord(".") - ord(","))
+    mark, marks, pointed = ".", points, data
+    if commas.any():
+        if points.any():
+            return []
+        mark, marks, pointed = ",", commas, commas.view(np.uint8) * (ord(".") - ord(","))
+        pointed += data
     validity = None if present.all() else pa.py_buffer(np.packbits(present, bitorder="little"))
-    text, pointed = (
+    text, figures = (
         pa.Array.from_buffers(cells.type, len(cells), [validity, *map(pa.py_buffer, (offsets, x))])
-        for x in (content, data)
+        for x in (data, pointed)
     )
     try:
-        numbers = pc.cast(pointed, options=TO_DOUBLE).to_numpy(zero_copy_only=False)
+        numbers = pc.cast(figures, options=TO_DOUBLE).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return []
-    if (abs(numbers) >= 1e15).any():
+    if (present & ~(abs(numbers) < 1e15)).any():  # 16 digits, or a word such as -inf
         return []
-    found = []
-    for start in range(0, len(cells), rows):
-        part = text.slice(start, rows)
-        marked = content.find(mark, offsets[start], offsets[start + rows]) >= 0
-        if marked and figures is not content:  # a dot may be a missing value, and no mark
-            marked = mark in buffers(part.drop_null())[1]
-        found.append(Plain(numbers[start : start + rows], mark.decode() * marked, part))
-    return found
+    ends = offsets[::rows]
+    return [
+        Plain(numbers[k * rows :][:rows], mark * bool(marks[a:b].any()), text.slice(k * rows, rows))
+        for k, (a, b) in enumerate(pairwise(ends))
+    ]

@@ -34,7 +34,7 @@ def infer(cells: Cells, separator: str | None, reading: Reading) -> pd.DataFrame
     """Type each column. One with a stray word stays text, which a formula then refuses."""
     markers = reading.markers(cells.names)
     usual = [j for j, given in enumerate(markers) if given is None and j not in cells.native]
-    found = dict(zip(usual, plain.read([cells.columns[j] for j in usual], _USUAL), strict=True))
+    found = dict(zip(usual, plain.read([cells.columns[j] for j in usual], _MISSING), strict=True))
     columns = [_Column(cells, j, given, found.get(j)) for j, given in enumerate(markers)]
     evidence = {column.marks[0] for column in columns if len(column.marks) == 1}
     typed = {}
@@ -74,7 +74,7 @@ class _Column:
         if found is None:  # perhaps only for the spaces round its cells
             self.cells = trimmed(self.cells)
             if self.native is None and (markers or self.cells.nbytes < self.text.nbytes):
-                found = next(plain.read([self.cells], self.missing))
+                found = plain.read([self.cells], markers.words if markers else _MISSING)[0]
         self.plain = found
         if found is None:
             self._read_with_care()
@@ -95,7 +95,7 @@ class _Column:
         if self.native is not None:
             self.native = self.native & ~absent.to_numpy(zero_copy_only=False)
             text = pc.if_else(self.native, None, text)
-        if not plain.buffers(text)[1].isascii():
+        if not plain.buffers(text)[1].tobytes().isascii():
             text = respelt(text, _in_ascii)
         self.percent = bool(pc.all(pc.ends_with(text, "%")).as_py())
         signs = r" ?%$" if self.percent else r"[$€£¥] ?| [$€£¥]$"
@@ -134,13 +134,13 @@ class _Column:
         return result.astype(np.int64) if whole and abs(result).max() < 2**53 else result
 
     def words(self, reading: Reading) -> Any:
-        cells, content = self.cells, plain.buffers(self.cells)[1]
+        cells, content = self.cells, plain.buffers(self.cells)[1].tobytes()
         absent = pc.is_in(cells, options=self.missing)
         if self.markers is None and b"NA" in content:
             absent = self._apart_from_codes(cells, absent, reading)
         elif self.markers and "NA" in self.markers.words:
             absent = pc.or_(absent, pc.equal(cells, QUOTED_NA))
-        text = pc.if_else(absent, None, cells)
+        text = pc.if_else(absent, None, cells) if absent.true_count else cells
         if b"\0" in content:
             text = pc.replace_substring(text, QUOTED_NA, "NA")
         if text.null_count == len(text):
@@ -148,7 +148,7 @@ class _Column:
         if _all_match(text, "^(?i:true|false)$"):
             truth = pc.equal(pc.binary_length(text), len("true"))
             return pd.array(truth.to_pylist(), "boolean") if text.null_count else np.array(truth)
-        return text.to_pandas()
+        return text.to_pandas().array
 
     def _apart_from_codes(self, cells: pa.Array, absent: pa.Array, reading: Reading) -> pa.Array:
         """Among codes of two capitals, NA may be Namibia. In quotation marks it is taken to be."""
