@@ -20,7 +20,7 @@ from lopsided.errors import InputError
 Rows = dict[int, list[Any]]  # by line number
 
 _FIGURE = re.compile(r"\s*[-+−]?[.,]?\d[\d.,]*([eE][-+]?\d+)?\s*")
-_MOST_CELLS = 2000  # that are tested for figures, to tell the header from the data
+_MOST_CELLS = 400  # that are tested for figures, to tell the header from the data
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,8 @@ def trimmed(cells: pa.Array) -> pa.Array:
 
 def respelt(cells: pa.Array, spell: Callable[[str], str]) -> pa.Array:
     coded = cells.dictionary_encode()
-    return strings(list(map(spell, coded.dictionary.to_pylist()))).take(coded.indices)
+    spelt = strings(list(map(spell, coded.dictionary.to_pylist())))
+    return cells if spelt.equals(coded.dictionary) else spelt.take(coded.indices)
 
 
 def is_figure(cell: Any) -> bool:
@@ -189,7 +190,7 @@ def _header_line(rows: Rows) -> int:
     lines = list(start)
     counts = {line: _count_filled(row) for line, row in start.items()}
     later = [start[line] for line in lines[len(lines) // 2 :]]
-    later = later[:: 1 + sum(map(len, later)) // _MOST_CELLS]
+    later = later[:: 1 + min(sum(map(len, later)) // _MOST_CELLS, len(later) // 5)]
     figures = Counter(j for row in later for j, cell in enumerate(row) if is_figure(cell))
     numeric = [j for j, count in figures.items() if 2 * count > len(later)]
 

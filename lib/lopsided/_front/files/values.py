@@ -121,9 +121,8 @@ class _Column:
                 bare = pc.replace_substring_regex(bare, r"^([^eE]*)$", r"\1e-2")
             result = np.array(pc.cast(bare, options=plain.TO_DOUBLE))
             if self.percent:
-                result[np.array(pc.match_substring_regex(self.text, "[eE]").fill_null(False))] /= (
-                    100
-                )
+                has_exponent = pc.match_substring_regex(self.text, "[eE]").fill_null(False)
+                result[np.array(has_exponent)] /= 100
             if self.native is not None:
                 result[self.native] = pc.cast(
                     self.cells.filter(self.native), options=plain.TO_DOUBLE
