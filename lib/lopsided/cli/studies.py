@@ -96,10 +96,14 @@ def record(families: tuple[str, ...]) -> None:
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
-def new(folder: Path) -> None:
+@click.option(
+    "--from-r", is_flag=True, help="Only a study made of a printed table and an R script."
+)
+def new(folder: Path, from_r: bool) -> None:
     """Copy the notebooks, and start a study of your own. No file is ever overwritten."""
     from lopsided.workbench import new_study
 
-    for path, written in new_study.create(folder).items():
+    for path, written in new_study.create(folder, from_r).items():
         click.echo(f"{'wrote' if written else 'kept your own'} {path}")
-    click.echo(f"Next: cd {folder} && lopsided reproduce my_study", err=True)
+    study = "propensity" if from_r else "my_study"
+    click.echo(f"Next: cd {folder} && lopsided reproduce {study}", err=True)

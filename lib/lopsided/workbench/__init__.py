@@ -11,10 +11,14 @@ from lopsided.workbench.montecarlo import ledger as _ledger  # noqa: F401
 
 if TYPE_CHECKING:
     from lopsided.workbench.display import erratum, explore, figure, say, setup, show
+    from lopsided.workbench.montecarlo.designs import grid
+    from lopsided.workbench.montecarlo.elsewhere import runs
     from lopsided.workbench.montecarlo.engine import simulate
     from lopsided.workbench.montecarlo.statistics import statistic
     from lopsided.workbench.parity import cross_check
-    from lopsided.workbench.scorecard import published, score
+    from lopsided.workbench.printed import published
+    from lopsided.workbench.r_code import r
+    from lopsided.workbench.scorecard import score
     from lopsided.workbench.verdicts import no_data, tried
 
 __all__ = [
@@ -22,8 +26,11 @@ __all__ = [
     "erratum",
     "explore",
     "figure",
+    "grid",
     "no_data",
     "published",
+    "r",
+    "runs",
     "say",
     "score",
     "setup",
@@ -36,9 +43,13 @@ __all__ = [
 # Loaded on first use, so that a worker process imports none of the notebook's machinery.
 _HOMES = {
     **dict.fromkeys(["erratum", "explore", "figure", "say", "setup", "show"], "display"),
-    **dict.fromkeys(["published", "score"], "scorecard"),
     **dict.fromkeys(["no_data", "tried"], "verdicts"),
     "cross_check": "parity",
+    "grid": "montecarlo.designs",
+    "published": "printed",
+    "r": "r_code",
+    "runs": "montecarlo.elsewhere",
+    "score": "scorecard",
     "simulate": "montecarlo.engine",
     "statistic": "montecarlo.statistics",
 }

@@ -177,6 +177,8 @@ def _show_table(table: Table, **for_report: Any) -> None:
 
 
 def _show_scorecard(card: Scorecard, caption: str) -> None:
+    for table in card._printed_tables():
+        _show_table(table)
     rows = Table(card.frame).records()
     _show_table(Table(card.totals(), caption or "Verdicts by table"), rows=rows, gaps=card._gaps())
     differing = card.frame[card.frame["verdict"] == "differs"]

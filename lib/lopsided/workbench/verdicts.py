@@ -111,11 +111,15 @@ def judge(cell: Mapping[str, Any], notes: Iterable[Note]) -> tuple[str, str]:
             said[note.kind] = f"{said.get(note.kind, '')} {note.reason}".strip()
     ours, se = cell["ours"], joint_se(cell)
     gap = abs(ours - float(cell["printed"]))
+    unit = last_digit(cell["printed"])
+    if bound := cell.get("bound"):  # any value beyond it is the printed one
+        beyond = ours < float(cell["printed"]) if bound == "<" else ours > float(cell["printed"])
+        gap, unit = 0.0 if beyond else gap, 0.0
     within = gap <= margin(cell)
 
     if "no_data" in said and isnan(ours):
         return "no_data", said["no_data"]
-    if cell["exact"] and gap <= last_digit(cell["printed"]) * (1 + 1e-9):
+    if cell["exact"] and gap <= unit * (1 + 1e-9):
         return "exact", ""
     if "erratum" in said and (not within or Settings.current().first_format):
         return "erratum", said["erratum"]

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from lopsided._numerics.threads import one_thread
-from lopsided.errors import FitError, LopsidedError, LopsidedWarning
+from lopsided.errors import FitError, InputError, LopsidedError, LopsidedWarning
 from lopsided.workbench.montecarlo import ledger, outcomes
 from lopsided.workbench.montecarlo.outcomes import Failure, Outcome
 
@@ -35,6 +35,10 @@ Gate = Callable[[int, str], Failure | None]
 
 class ForeignError(FitError):
     """An error in another language. It counts as a failure even where a generator raises it."""
+
+
+class StudyError(InputError):
+    """A mistake in the study, which stops it even where an estimator raises it."""
 
 
 @dataclass
@@ -156,6 +160,8 @@ class _Runner:
     def _draw(self, replication: int) -> Any:
         try:
             return self._experiment.draw(self._design, replication)
+        except StudyError:
+            raise
         except self._counted_in_drawing as error:
             return Failure([f"{_cause(error)} in the generator", str(error)])
 
@@ -173,6 +179,8 @@ class _Runner:
         try:
             result = self._experiment.estimators[name](own, **options)
             return outcomes.from_fit(result) if hasattr(result, "conf_int") else result
+        except StudyError:
+            raise
         except self._counted as error:
             return Failure([_cause(error), str(error)])
 

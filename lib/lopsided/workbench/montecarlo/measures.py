@@ -32,6 +32,8 @@ class Draws:
         cls, fields: Array, truth: float | None, level: float | None, reference: Array | None = None
     ) -> "Draws":
         """An estimator that never gives an interval gets the normal one."""
+        if level is not None and not 0 < level < 1:
+            raise InputError(f"`level` must lie between 0 and 1, not {level!r}.")
         estimate, se, low, high = fields.T
         se = np.where(se >= 0, se, np.nan)
         if np.isnan(low).all() and np.isnan(high).all():
@@ -63,7 +65,7 @@ def _ratio_of_mean_squares(above: Array, below: Array, power: float) -> Cell:
     def percent(a: float, b: float) -> float:
         return float(100 * ((a / b) ** (2 * power) - 1))
 
-    cell = statistics.BLANK | {"used": len(above)}
+    cell = statistics.BLANK | {"used": len(above), "percent": True}
     top, bottom = compute("rmse", above), compute("rmse", below)
     if not (top["ours"] > 0 and bottom["ours"] > 0):
         return cell

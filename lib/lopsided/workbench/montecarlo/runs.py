@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from itertools import product
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,9 @@ from lopsided.workbench.montecarlo.outcomes import FIELDS
 from lopsided.workbench.montecarlo.statistics import BLANK, compute
 from lopsided.workbench.montecarlo.truths import Truth
 from lopsided.workbench.settings import Settings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _COLUMNS = ["design", "estimator", "parameter", "statistic", *BLANK]
 
@@ -94,7 +98,7 @@ class Runs:
 
     def summarise(
         self,
-        statistics: Sequence[Measure] | Mapping[str, Measure],
+        statistics: Measure | Sequence[Measure] | Mapping[str, Measure],
         truth: Truth = None,
         *,
         reference: str | None = None,
@@ -113,8 +117,6 @@ class Runs:
         baseline = next(iter(self._estimators), "") if reference is None else reference
         if reference is not None:
             check_choice("reference", reference, self._estimators)
-        if level is not None and not 0 < level < 1:
-            raise InputError(f"`level` must lie between 0 and 1, not {level!r}.")
         true = self._truths(truth) if any(map(measures.needs_truth, named.values())) else {}
         failed = defaultdict(list)
         for design, estimator, replication, *_ in self._failures:
@@ -128,7 +130,10 @@ class Runs:
                     value = true.get(design, {}).get(parameter)
                     draws = Draws.of(fields, value, level, base.get(parameter))
                     cells += [(parameter, s, measures.cell(m, draws)) for s, m in named.items()]
-                for label in (label for label, name in named.items() if name == "failures"):
+                ran = self._values[design, estimator] or failed[design, estimator]
+                for label in (
+                    s for s, m in named.items() if m == "failures" and (ran or self._experiments)
+                ):
                     flags = np.isin(np.arange(len(numbers)), failed[design, estimator])
                     cells.append(("all", label, compute("proportion", flags)))
                 rows += [
@@ -141,6 +146,73 @@ class Runs:
             frame["robust"] = frame["robust"].where(frame["unstable"].astype(bool))
             return frame.loc[:, :"replications"]
         return frame
+
+    def compare(self, one: str, other: str, tolerance: float = 1e-6) -> pd.DataFrame:
+        """Two estimators on the same samples, such as an R original and its Python rewrite.
+
+        For each design, parameter and field: the replications in which ``both`` give a value, those
+        in which ``only one`` does, those that ``differ`` beyond the tolerance, and the ``worst``.
+        Gaps are absolute for numbers below one, and relative above.
+        """
+        for name in (one, other):
+            check_choice("estimator", name, self._estimators)
+        rows = []
+        for design, numbers in self._numbers.items():
+            first, second = (dict(self._parameters(design, name)) for name in (one, other))
+            absent = np.full((len(numbers), len(FIELDS)), np.nan)
+            for parameter in first | second:
+                pairs = first.get(parameter, absent).T, second.get(parameter, absent).T
+                for field, a, b in zip(FIELDS, *pairs, strict=True):
+                    both, alone = ~np.isnan(a) & ~np.isnan(b), np.isnan(a) != np.isnan(b)
+                    if field != "estimate" and (np.isnan(a).all() or np.isnan(b).all()):
+                        continue
+                    with np.errstate(invalid="ignore"):
+                        gaps = np.nan_to_num(abs(a - b) / np.maximum(1, abs(a)), nan=np.inf)
+                    gaps = np.where(both & (a != b), gaps, 0.0)
+                    counts = both.sum(), alone.sum(), (gaps > tolerance).sum()
+                    worst = (gaps.max(), numbers[gaps.argmax()]) if both.any() else (np.nan, None)
+                    rows.append((design, parameter, field, *counts, *worst))
+        key = ["design", "parameter", "field"]
+        columns = [*key, "both", "only one", "differ", "largest gap", "worst"]
+        return pd.DataFrame(rows, columns=columns).set_index(key)
+
+    def plot(
+        self, statistic: Measure | Mapping[str, Measure], truth: Truth = None, **options: Any
+    ) -> "Figure":
+        """One statistic across the designs, with its Monte Carlo error. See ``summarise``."""
+        from lopsided.workbench.montecarlo import plots
+
+        (measure, *others), cells = (
+            _named(statistic, truth).values(),
+            self.summarise(statistic, truth, **options),
+        )
+        if others or cells.empty:
+            raise InputError("A plot needs one statistic, which some estimator can give.")
+        nominal = options.get("level") or 0.95
+        targets: dict[Any, float] = {"coverage": nominal, "bias_eliminated_coverage": nominal}
+        targets |= dict.fromkeys(
+            ["bias", "relative_bias", "relative_precision", "relative_se_error"], 0
+        )
+        return plots.across_designs(cells, targets.get(measure))
+
+    def zip_plot(
+        self, truth: Truth, parameter: str | None = None, *, level: float | None = None
+    ) -> "Figure":
+        """Every replication's interval for one parameter, by default the first with a truth."""
+        from lopsided.workbench.montecarlo import plots
+
+        true = self._truths(truth)
+        found: dict[str, dict[tuple[str, str], Draws]] = defaultdict(dict)
+        for design, estimator in product(self._numbers, self._estimators):
+            for name, fields in self._parameters(design, estimator):
+                draws = Draws.of(fields, true[design].get(name), level)
+                if draws.truth is not None and draws.has_interval.any():
+                    found[name][design, estimator] = draws
+        if not found:
+            raise InputError("A zip plot needs a true value, and a standard error or an interval.")
+        parameter = next(iter(found)) if parameter is None else parameter
+        check_choice("parameter", parameter, found)
+        return plots.zip_plot(found[parameter], parameter, level or 0.95)
 
     def _truths(self, truth: Truth) -> dict[str, dict[str, float]]:
         parameters = dict.fromkeys(name for *_, name in sorted(self._first_seen, key=str))

@@ -26,9 +26,11 @@ Cell = dict[str, Any]
 # that it stays known as a rate once scaled. `wild_beyond` is the margin, in standard errors, that
 # would be as wide as the robust spread. It is given only where wild values have swollen the error.
 # `skew` is the skewness of a spread's own sampling distribution, by which its error grows with it.
+# `percent` marks a statistic that is a percentage by its definition.
 BLANK: Cell = {
     **{"ours": np.nan, "mc_se": np.nan, "unstable": False, "robust": np.nan},
     **{"replications": 0, "used": 0, "rate": np.nan, "wild_beyond": np.nan, "skew": np.nan},
+    "percent": False,
 }
 
 

@@ -6,13 +6,16 @@ from lopsided._shipped_files import NOTEBOOKS
 from lopsided.errors import InputError
 
 _TEMPLATE = Path(__file__).with_name("template")
+_FROM_R = Path(__file__).with_name("from_r")
 
 
-def create(folder: Path) -> dict[Path, bool]:
+def create(folder: Path, from_r: bool = False) -> dict[Path, bool]:
     """Each file of the study, and whether it was written. One that exists is left alone."""
     sources = [*sorted(NOTEBOOKS.glob("*.ipynb")), *sorted(_TEMPLATE.glob("my_*"))]
+    if from_r:
+        sources = sorted(_FROM_R.glob("propensity.*"))
     targets = {folder / "notebooks" / source.name: source for source in sources}
-    targets[folder / "README.md"] = _TEMPLATE / "README.md"
+    targets[folder / "README.md"] = (_FROM_R if from_r else _TEMPLATE) / "README.md"
     try:
         (folder / "notebooks").mkdir(parents=True, exist_ok=True)
         return {target: _copy_if_absent(source, target) for target, source in targets.items()}
