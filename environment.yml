@@ -20,6 +20,7 @@ dependencies:
   - nbval>=0.11
   - numba>=0.60
   - numpy>=2.0
+  - openpyxl>=3.1
   - pandas>=2.2
   - papermill>=2.6
   - platformdirs>=4.0
@@ -31,12 +32,11 @@ dependencies:
   - scipy>=1.13
   - threadpoolctl>=3.5
   - tqdm>=4.66
-  - rpy2>=3.5.17,<3.6
+  - rpy2>=3.5.17,<3.7
   - distributed>=2024.8
   - jupyterlab>=4.2
   - python-build>=1.2
   - mypy>=1.11
-  - openpyxl>=3.1
   - polars>=1.0
   - pytest>=8.0
   - pytest-xdist>=3.6
@@ -44,10 +44,13 @@ dependencies:
   - ruff>=0.6
   - selenium>=4.20
   - statsmodels>=0.14
+  # r-brglm2 is built only for an older R than rpy2 is, so its cases use recorded answers.
   - r-base
   - r-sandwich
-  - r-brglm2
   - r-survey
+  - r-survival
+  - r-logistf
+  - r-marginaleffects
   - r-nnet
   - r-mass
   - pip

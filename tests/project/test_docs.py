@@ -14,6 +14,7 @@ from lopsided.cli import commands
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 WITH_EXAMPLES = [page for page in PAGES if "```python" in page.read_text("utf-8")]
+WITH_EXAMPLES.remove(ROOT / "docs" / "adding_a_paper.md")  # test_installed.py follows the guide
 
 
 @pytest.mark.filterwarnings("ignore::lopsided.LopsidedWarning")

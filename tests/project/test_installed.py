@@ -2,14 +2,19 @@
 
 import json
 import os
+import re
+import shlex
 import shutil
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
+import nbformat
 import pytest
 
 import lopsided as lp
+from lopsided.workbench.parity import bridge
 
 ROOT = Path(__file__).parents[2]
 
@@ -53,7 +58,7 @@ def test_an_installed_copy_works_in_an_empty_folder(route, paper, source, progra
         run(sys.executable, "-m", "build", cwd=source)  # by way of the source distribution
         target = next(source.glob("dist/*.whl"))
     pip = programs / "python", "-m", "pip"
-    run(*pip, "uninstall", "--yes", "lopsided", cwd=tmp_path)
+    run(*pip, "uninstall", "--yes", "lopsided", "rpy2", cwd=tmp_path)
     run(*pip, "install", "--constraint", ROOT / "constraints.txt", target, cwd=tmp_path)
     assert "rpy2" not in run(*pip, "list", cwd=tmp_path)
     lopsided = programs / "lopsided"
@@ -74,3 +79,29 @@ def test_an_installed_copy_works_in_an_empty_folder(route, paper, source, progra
     run(lopsided, "check", "my_study", cwd=tmp_path / "study")
     scorecard = tmp_path / "study" / "reports" / "scratch" / "scorecard.csv"
     assert scorecard.read_text("utf-8").count("my_study,") == 12
+
+    if bridge.policy() == "require" or bridge.available():
+        run(*pip, "install", f"rpy2=={version('rpy2')}", cwd=tmp_path)
+        follow_the_guide(lopsided, tmp_path / "guide")
+
+
+def follow_the_guide(lopsided, folder):
+    """Its commands run, and the code that it shows is the study's own."""
+    guide = (ROOT / "docs" / "adding_a_paper.md").read_text("utf-8")
+    (_, commands), *excerpts = re.findall(r"(?ms)^```(\w*)\n(.*?)^```", guide)
+    folder.mkdir()
+    for line in commands.replace("&&", "\n").splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        if program == "cd":
+            folder /= arguments[0]
+        else:
+            run(lopsided, *arguments, cwd=folder)
+    cells = nbformat.read(folder / "notebooks" / "propensity.ipynb", 4).cells
+    sources = {
+        "python": "".join(f"{cell.source}\n" for cell in cells),
+        "latex": (folder / "notebooks" / "propensity.tex").read_text("utf-8"),
+    }
+    assert [code for language, code in excerpts if code not in sources[language]] == []
+    report = folder / "reports" / "scratch"
+    assert (report / "scorecard.csv").read_text("utf-8").count("propensity,") == 62
+    assert "Bias × 100" in (report / "propensity.html").read_text("utf-8")
