@@ -9,7 +9,7 @@ __all__ = ["load"]
 
 
 def load(name: str) -> pd.DataFrame:
-    """One of ``mid``, ``turnout``, ``api`` and ``CPS1988``."""
+    """A table by its name, such as ``mid``, ``turnout``, ``api``, ``nhanes`` or ``infert``."""
     folder = _DATA / "real"
     _check_choice("name", name, [path.name.split(".")[0] for path in sorted(folder.glob("*.gz"))])
     # The schools' ID has leading zeros.

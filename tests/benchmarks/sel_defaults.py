@@ -8,9 +8,9 @@ import pandas as pd
 
 from lopsided import workbench as wb
 from lopsided._estimators.variable_probability import inference, neighbourhoods
-from lopsided._estimators.variable_probability.ipw import fit_weighted
+from lopsided._estimators.variable_probability.ipw import fit_weighted, retained
 from lopsided._estimators.variable_probability.sel import fit_linear
-from lopsided._front.variable_probability.weighted import ENOUGH_ROWS
+from lopsided._front.variable_probability.cautions import ENOUGH_ROWS
 
 DESIGNS = {"paper": 150, "constant": 150, "normal": 300, "skewed": 300, "iv": 200, "four": 500}
 
@@ -55,7 +55,7 @@ def sel(sample, times, kernel="gaussian", ranks=True, neighbours=5):
 
 def ipw(sample):
     y, X, b, Z, _, kind = sample
-    fit = fit_weighted(y, X, b, np.column_stack([X[:, 0], Z]) if kind == "iv" else None)
+    fit = fit_weighted(y, X, retained(b), np.column_stack([X[:, 0], Z]) if kind == "iv" else None)
     slope, se = fit.coefficients[1], np.sqrt(fit.covariance[1, 1])
     return {
         "slope": (slope, se, slope - 1.959964 * se, slope + 1.959964 * se),

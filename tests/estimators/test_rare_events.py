@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
@@ -7,6 +9,7 @@ from lopsided._estimators.rare_events import probabilities
 from lopsided._estimators.rare_events.coefficients import relogit
 from lopsided._estimators.rare_events.firth import penalised_log_likelihood
 from lopsided._numerics.logit import log_likelihood
+from lopsided._numerics.sandwich import Sampling
 
 
 def draw(rng, n, intercept=-2.0):
@@ -14,7 +17,9 @@ def draw(rng, n, intercept=-2.0):
     return X, rng.binomial(1, expit(X @ [intercept, 1, -0.5])).astype(float)
 
 
-@pytest.mark.parametrize("objective", [log_likelihood, penalised_log_likelihood])
+@pytest.mark.parametrize(
+    "objective", [log_likelihood, partial(penalised_log_likelihood, exact=True)]
+)
 def test_derivatives_match_numeric_ones(objective):
     rng = np.random.default_rng(1)
     data = *draw(rng, 80), rng.uniform(0.5, 2, 80)
@@ -54,7 +59,7 @@ def test_the_correction_removes_most_of_the_bias(surveyed):
     for _ in range(2000):
         X, y = draw(rng, 200)
         weights = rng.choice([1.0, 5.0], 200) if surveyed else None
-        fit = relogit(X, y, survey_weights=weights)
+        fit = relogit(X, y, sampling=Sampling(weights))
         errors.append([fit.uncorrected.estimate[0] + 2, fit.corrected.estimate[0] + 2])
     before, after = np.mean(errors, axis=0)
     assert before < -0.05

@@ -6,7 +6,7 @@ from scipy.optimize import brentq, minimize, minimize_scalar
 
 from lopsided._estimators.variable_probability import inference
 from lopsided._estimators.variable_probability.compiled import _log
-from lopsided._estimators.variable_probability.ipw import fit_weighted
+from lopsided._estimators.variable_probability.ipw import fit_weighted, retained
 from lopsided._estimators.variable_probability.moments import Linear, Nonlinear, differentiate
 from lopsided._estimators.variable_probability.multipliers import inside_hull, pseudo_log
 from lopsided._estimators.variable_probability.neighbourhoods import KERNELS, Smoothing, build
@@ -198,7 +198,7 @@ def test_with_discrete_cells_the_errors_are_the_bounds():
     X = np.column_stack([np.ones(len(cell)), cell])
     hoods = build(np.empty((len(cell), 0)), Smoothing(), cell[:, None])
     ours = fit_linear(sample.y, X, sample.retention, hoods)
-    white = fit_weighted(sample.y, X, sample.retention, leverage=False)
+    white = fit_weighted(sample.y, X, retained(sample.retention), leverage=False)
     np.testing.assert_allclose(ours.coefficients, white.coefficients, rtol=1e-9)
     np.testing.assert_allclose(ours.covariance, white.covariance, rtol=1e-8)
 
@@ -253,6 +253,6 @@ def test_two_step_gmm_minimises_its_quadratic_form():
 
     first = scores(step(np.linalg.inv((Z.T * w) @ Z)).x)
     second = step(np.linalg.inv(first.T @ first))
-    fit = fit_weighted(sample.y, sample.X, sample.retention, Z)
+    fit = fit_weighted(sample.y, sample.X, retained(sample.retention), Z)
     np.testing.assert_allclose(fit.coefficients, second.x, rtol=1e-5)
     assert fit.overidentification == pytest.approx(second.fun, rel=1e-4)

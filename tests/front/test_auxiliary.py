@@ -57,8 +57,11 @@ def test_a_register_may_or_may_not_hold_the_sample_and_supplies_the_means():
 
 
 def test_negative_calibration_weights_are_reported():
+    means = CENSUS[["api00", "meals"]].mean()
     with pytest.warns(lp.LopsidedWarning, match="calibration weights are negative"):
-        fit = lp.auxiliary("api00 ~ meals", SAMPLE.query("meals > 50"), method="calw", **KNOWN)
+        fit = lp.auxiliary(
+            "api00 ~ meals", SAMPLE.query("meals > 50"), method="calw", **KNOWN | {"means": means}
+        )
     weights = fit.calibration_weights()
     assert fit.details["Negative calibration weights"] == (weights < 0).sum() > 0
     assert weights @ SAMPLE["meals"][weights.index] == pytest.approx(CENSUS["meals"].sum())
@@ -108,7 +111,8 @@ def test_an_unequal_spread_is_reported_unless_the_errors_are_robust(method):
 
     def notes(spread, **options):
         known = {"population_size": 5000, "means": {"outcome": 1, "x1": 0}}
-        return lp.auxiliary(1 + x + spread * noise, x, method=method, **known, **options).notes
+        fit = lp.auxiliary(1 + x + spread * noise, x, method=method, **known, **options)
+        return tuple(note for note in fit.notes if "made no use" not in note)
 
     (warning,) = notes(0.5 + abs(x), cov_type="information")
     assert '`x1` may cover under 93%. Use cov_type="robust"' in warning

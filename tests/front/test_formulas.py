@@ -8,7 +8,7 @@ import pandas as pd  # noqa: F401 (a formula names it)
 import pytest
 
 import lopsided as lp
-from lopsided._front.design import prepare
+from lopsided._front.matrix import prepare
 from lopsided.workbench.parity.cases import formulas
 
 d = formulas.rows()["d"]

@@ -52,7 +52,7 @@ def test_prior_correction_moves_dummies_that_span_the_intercept(mid):
         ("conflict ~ power", {"prevalence": "3"}, "write 3%"),
         ("conflict ~ power", {"prevalence": (0.2, 0.1)}, "low, high"),
         ("conflict ~ power", {"bias": "frith"}, "Did you mean `firth`"),
-        ("conflict ~ power", {"weights": "major"}, "must be positive"),
+        ("conflict ~ power", {"weights": "mindem"}, "must be positive or zero"),
         ("years ~ power", {}, "must have two values"),
     ],
 )

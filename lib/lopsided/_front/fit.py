@@ -1,23 +1,29 @@
 """The one result type."""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from types import MethodType
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Mapping, Sequence
+from functools import update_wrapper
+from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
 
-from lopsided._front import columns
 from lopsided._front.caller import caller
-from lopsided._front.design import Design
-from lopsided._front.formula import Encoder
+from lopsided._front.effects import average_effects
+from lopsided._front.hypotheses import TestResult, nested, restrictions
+from lopsided._front.matrix import ModelMatrix
+from lopsided._front.model import Model, NotOffered, critical_value, wald_interval
+from lopsided._front.sampling import Drawn
 from lopsided._front.tables import Table
 from lopsided._numerics import Array
-from lopsided.errors import InputError, LopsidedError, LopsidedWarning
+from lopsided.errors import LopsidedError, LopsidedWarning
 
-_PICKLE_FORMAT = 1
+if TYPE_CHECKING:
+    from lopsided._front.supplementary.unknown import PrevalenceProfile
+
+# Fits of format 1 name `Model` in this module, and lack what it has defaults for.
+_PICKLE_FORMAT = 2
+_Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
 class Estimate(float):
@@ -36,60 +42,23 @@ class Estimate(float):
         return self
 
 
-def critical_value(alpha: float) -> float:
-    if not 0 < alpha < 1:
-        raise InputError(f"alpha must lie between 0 and 1 (0.05 for 95%), but is {alpha}.")
-    return float(-ndtri(alpha / 2))
+class _Offered:
+    """A method that only some fits have. An editor sees it on all, and ``hasattr`` on those."""
+
+    def __init__(self, method: Callable[..., Any]) -> None:
+        self.method = method
+        update_wrapper(cast(Any, self), method)
+
+    def __get__(self, fit: "Fit | None", _: type) -> Any:
+        if fit is None:
+            return self.method
+        if self.method.__name__ not in fit._model.offers:
+            raise NotOffered(f"This fit has no `{self.method.__name__}`.")
+        return self.method.__get__(fit)
 
 
-def wald_interval(estimate: Any, se: Any, alpha: float = 0.05) -> tuple[Any, Any]:
-    margin = critical_value(alpha) * se
-    return estimate - margin, estimate + margin
-
-
-class Model:
-    """What differs between families after the fit: the mean function, and further methods.
-
-    A subclass names its further methods in ``offers``. Each takes the Fit as its first argument,
-    and users call it on the Fit. Saved fits name the subclass and its attributes, so neither may
-    be renamed without a migration.
-    """
-
-    offers: ClassVar[tuple[str, ...]] = ()
-
-    def __init__(self, design: Design) -> None:
-        self.encoder: Encoder = design.encoder
-        self.X, self.index, self.frame = design.X, design.index, design.frame
-
-    def rows(self, data: Any) -> tuple[Array, pd.Index]:
-        """The design of new data, or of the sample itself."""
-        return (self.X, self.index) if data is None else self.encoder.matrix(data)
-
-    def completed(self, rows: Any) -> Any:
-        """Rows with each regressor that they lack at the sample's median, or commonest level."""
-        if self.frame is None or not (isinstance(rows, Mapping) or hasattr(rows, "columns")):
-            return rows
-        given, sample = columns.as_frame(rows), self.frame[self.encoder.variables]
-        if isinstance(rows, Mapping):
-            for name in rows:
-                columns.column(sample, name)  # a mistyped name must not pass for one left out
-        known = set(map(columns.folded, given.columns))
-        typical = {
-            name: values.quantile(0.5, "lower") if values.dtype.kind in "if" else values.mode()[0]
-            for name, values in sample.items()
-            if columns.folded(name) not in known
-        }
-        return pd.concat([given, pd.DataFrame(typical, given.index)], axis=1)
-
-    def predict(self, fit: "Fit", data: Any = None) -> pd.Series | pd.DataFrame:
-        X, index = self.rows(data)
-        return pd.Series(X @ fit.params.to_numpy(), index=index)
-
-    def conf_int(self, fit: "Fit", alpha: float) -> tuple[Any, Any]:
-        return wald_interval(fit.params, fit.bse, alpha)
-
-    def pvalues(self, fit: "Fit") -> Array:
-        return 2 * ndtr(-abs(fit.tvalues.to_numpy()))
+def _offered(method: _Method) -> _Method:
+    return cast(_Method, _Offered(method))
 
 
 class Fit:
@@ -97,7 +66,7 @@ class Fit:
 
     ``dropped`` counts the rows left out for missing values. ``details`` says how the fit was made,
     and ``notes`` holds its warnings. ``prevalence`` and ``shares`` are None unless the method has
-    them. A family's own methods, such as ``odds_ratios()``, are on its page of the manual.
+    them. The methods from ``odds_ratios`` on belong to one family each, and other fits lack them.
     """
 
     def __init__(
@@ -105,7 +74,8 @@ class Fit:
         method: str,
         params: Array,
         covariance: Array,
-        design: Design,
+        matrix: ModelMatrix,
+        drawn: Drawn,
         model: Model,
         *,
         names: Sequence[str] | None = None,
@@ -116,13 +86,15 @@ class Fit:
         citation: str = "",
         converged: bool = True,
     ) -> None:
-        terms = pd.Index(design.names if names is None else names, name="term")
+        terms = pd.Index(matrix.names if names is None else names, name="term")
         self.method = method
-        self.formula = design.formula
+        self.formula = matrix.formula
         self.params = pd.Series(params, index=terms, name="estimate")
-        self.nobs = len(design.X)
-        self.dropped = design.dropped
-        self.details = dict(details or {})
+        self.nobs = round(drawn.sampling.size(len(matrix.X)))
+        self.dropped = drawn.dropped
+        self.details = {**(details or {}), "Sampling design": drawn.description}
+        if drawn.idle:
+            self.details["Rows that weigh or count nothing"] = f"{drawn.idle:,}"
         self.notes = tuple(notes)
         self.prevalence = prevalence
         self.shares = shares
@@ -150,7 +122,10 @@ class Fit:
         return pd.DataFrame(self._covariance, self.params.index, self.params.index, copy=True)
 
     def conf_int(self, alpha: float = 0.05, **options: Any) -> pd.DataFrame:
-        """The lower and upper limits, in columns 0 and 1."""
+        """The lower and upper limits, in columns 0 and 1.
+
+        ``method`` may ask for ``"wald"``, or for ``"profile"`` where the fit has a likelihood.
+        """
         critical_value(alpha)
         low, high = self._model.conf_int(self, alpha, **options)
         return pd.DataFrame({0: np.asarray(low), 1: np.asarray(high)}, index=self.params.index)
@@ -170,10 +145,151 @@ class Fit:
         caption = f"{self.method}: {self.formula}" if self.formula else self.method
         return Table(self.tidy(alpha).set_index("term"), caption, self._facts(), significant=2)
 
+    def wald_test(self, hypothesis: Any) -> TestResult:
+        """Wald's test, on the fit's own covariance, which holds under any sampling design.
+
+        ``hypothesis`` is equations such as ``"a = 0, b = 2 * c"``, a term's name for all its
+        levels, a mapping such as ``{"a": 1}``, or a second fit that is nested with this one.
+        """
+        fit, matrix, values = self._restrictions(hypothesis)
+        statistic = fit._model.wald(fit, matrix, values)
+        return TestResult(statistic, len(values), float(fit._model.tail(statistic, len(values))))
+
+    def lr_test(self, hypothesis: Any) -> TestResult:
+        """The likelihood-ratio test of a ``hypothesis``, written as for ``wald_test``.
+
+        Firth's is penalised. That of ``sel`` also takes a function of ``params`` that is zero
+        under the hypothesis.
+        """
+        if callable(hypothesis) and hasattr(self._model, "nonlinear_test"):
+            return self._model.nonlinear_test(self, hypothesis)
+        fit, matrix, values = self._restrictions(hypothesis)
+        return TestResult.chi_square(fit._model.ratio(fit, matrix, values), len(values))
+
+    def _restrictions(self, hypothesis: Any) -> tuple["Fit", Array, Array]:
+        if isinstance(hypothesis, Fit):
+            smaller, larger = sorted([self, hypothesis], key=lambda fit: len(fit.params))
+            return larger, *nested(larger, smaller)
+        return self, *restrictions(hypothesis, list(self.params.index), self._model.terms(self))
+
+    @property
+    def llf(self) -> float:
+        """The log likelihood at its maximum, before any correction for bias."""
+        return float(self._model.log_likelihood(self)[0])
+
+    @property
+    def aic(self) -> float:
+        value, parameters, _ = self._model.log_likelihood(self)
+        return float(2 * parameters - 2 * value)
+
+    @property
+    def bic(self) -> float:
+        value, parameters, size = self._model.log_likelihood(self)
+        return float(np.log(size) * parameters - 2 * value)
+
+    def marginal_effects(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Each variable's effect on the outcome's mean, averaged over the population.
+
+        It is a slope for a number, and a difference from the first level for a factor or a
+        two-valued variable. The summary says what stands for the population.
+        """
+        critical, table = self._model.critical(alpha), average_effects(self)
+        estimate, se = table["estimate"].to_numpy(), table["std.error"].to_numpy()
+        with np.errstate(invalid="ignore"):
+            table["statistic"] = estimate / se
+        table["p.value"] = self._model.tail(table["statistic"].to_numpy() ** 2)
+        table["conf.low"], table["conf.high"] = estimate - critical * se, estimate + critical * se
+        for other in self._model.alternatives(self):
+            theirs = other.marginal_effects(alpha)
+            for name, extreme in (
+                ("conf.low", np.minimum),
+                ("conf.high", np.maximum),
+                ("p.value", np.maximum),
+            ):
+                table[name] = extreme(table[name].to_numpy(), theirs[name].to_numpy())
+        return table
+
+    # relogit
+
+    @_offered
+    def odds_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
+        """exp(β), with its interval."""
+        return self._family.odds_ratios(self, alpha)
+
+    @_offered
+    def relative_risk(
+        self, at: Any, baseline: Any, *, method: str = "plugin", alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Pr(Y = 1 | at) / Pr(Y = 1 | baseline). Variables left out take typical values."""
+        return self._family.contrast(self, np.divide, at, baseline, method, alpha)
+
+    @_offered
+    def first_difference(
+        self, at: Any, baseline: Any, *, method: str = "plugin", alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Pr(Y = 1 | at) − Pr(Y = 1 | baseline). Variables left out take typical values."""
+        return self._family.contrast(self, np.subtract, at, baseline, method, alpha)
+
+    @_offered
+    def bounds(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Each coefficient's least and greatest value over the range of prevalences."""
+        return self._family.bounds(self, alpha)
+
+    @_offered
+    def standard_errors_with(self, zeros: Sequence[float]) -> pd.DataFrame:
+        """What prior correction's standard errors would be, with these ones and so many zeros."""
+        return self._family.standard_errors_with(self, zeros)
+
+    @_offered
+    def zeros_to_collect(self, within: float = 0.1) -> pd.DataFrame:
+        """The zeros that bring each standard error ``within`` 10% of that with all the zeros."""
+        return self._family.zeros_to_collect(self, within)
+
+    # supplementary
+
+    @_offered
+    def prevalences(self) -> pd.DataFrame:
+        """The population share of each kind of case, with a standard error of 0 if given."""
+        return self._family.prevalences()
+
+    @_offered
+    def profile(self) -> "PrevalenceProfile":
+        """The profile likelihood of an estimated prevalence: `.table`, `.interval()`, `.plot()`."""
+        return self._family.profile()
+
+    # auxiliary
+
+    @_offered
+    def residual_variance(self) -> Estimate:
+        """The method's σ², with the standard error and interval of normal errors."""
+        return self._family.residual_variance()
+
+    @_offered
+    def calibration_weights(self) -> pd.Series:
+        """Each row's calibrated weight. They add up to the population's size."""
+        return self._family.calibration_weights()
+
+    # sel
+
+    @_offered
+    def share_test(self, stratum: Any, share: Any) -> TestResult:
+        """The likelihood-ratio test that a stratum has this share of the population."""
+        return self._family.share_test(self, stratum, share)
+
+    @_offered
+    def spec_test(self) -> TestResult:
+        """The test that the residuals have mean zero at every value of the instruments."""
+        return self._family.spec_test()
+
+    @property
+    def _family(self) -> Any:
+        return self._model
+
     def _facts(self) -> list[str]:
         facts = [f"Rows: {self.nobs:,} used, {self.dropped:,} dropped for missing values."]
         for label, value in self.details.items():
             facts.append(f"{label}: {f'{value:.4g}' if isinstance(value, float) else value}.")
+        facts += self._model.facts(self)
         if (q := self.prevalence) is not None and q.se != 0:
             facts.append(
                 f"Estimated prevalence: {q:.4g} (standard error {q.se:.3g}, "
@@ -192,20 +308,17 @@ class Fit:
     def _repr_html_(self) -> str:
         return self.summary().to_html()
 
-    def __getattr__(self, name: str) -> Any:
-        model = vars(self).get("_model")
-        if model is None or name not in model.offers:
-            raise AttributeError(f"This fit has no `{name}`.")
-        # Bound to the Fit, so that help() and Jupyter show the method's own signature.
-        return MethodType(getattr(model, name), self)
-
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self._model.offers]
+        lacking = {name for name, value in vars(Fit).items() if isinstance(value, _Offered)}
+        lacking |= set() if self._model.sampling else {"marginal_effects"}
+        return sorted({*super().__dir__()} - lacking | {*self._model.offers})
 
     def __getstate__(self) -> dict[str, Any]:
         return {"format": _PICKLE_FORMAT, **vars(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state.pop("format") > _PICKLE_FORMAT:
+        if (saved := state.pop("format")) > _PICKLE_FORMAT:
             raise LopsidedError("This fit was saved by a later lopsided. Upgrade to open it.")
         vars(self).update(state)
+        if saved == 1:
+            self._model.restore(self)

@@ -1,4 +1,4 @@
-"""Orthonormal coordinates for a design, so that no result depends on a regressor's units."""
+"""Orthonormal coordinates for a model matrix, so that no result depends on a regressor's units."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class Basis:
         return means if abs(means @ means - 1) < 1e-7 else None
 
 
-def standardise(X: Array, names: Sequence[str] | None = None) -> Basis:
+def standardise(X: Array, names: Sequence[str] | None = None, overwrite: bool = False) -> Basis:
     """The orthonormal basis of X, or a FitError that names the collinear columns."""
     n, k = X.shape
     if n < k:
@@ -49,7 +49,11 @@ def standardise(X: Array, names: Sequence[str] | None = None) -> Basis:
         root = root * np.sign(root.diagonal())[:, None]
     transform = dtrtri(root)[0] * np.sqrt(n) / norms[:, None]
     # Column-major storage makes the weighted passes over Z about twice as fast.
-    return Basis((transform.T @ X.T).T, transform)
+    if not overwrite:
+        return Basis((transform.T @ X.T).T, transform)
+    for rows in row_blocks(n):
+        X[rows] = (transform.T @ X[rows].T).T
+    return Basis(X, transform)
 
 
 def _refuse_collinear(root: Array, names: Sequence[str]) -> None:

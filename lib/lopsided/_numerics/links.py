@@ -34,7 +34,7 @@ class Link:
 
 
 def _named(name: str) -> Link:
-    return LINKS[name]
+    return LOG if name == "log" else LINKS[name]
 
 
 def _mirrored(log_event: Callable[[Array], Curve]) -> Callable[[Array], Curve]:
@@ -130,6 +130,20 @@ def _log_cauchy(index: Array) -> Curve:
     return Curve(np.log(p), slope, bend / p - slope**2)
 
 
+def _exponential(index: Array) -> Curve:
+    p = _hazard(index)
+    return Curve(p, p, p)
+
+
+def _log_exponential(index: Array) -> Curve:
+    return Curve(index, np.ones_like(index), np.zeros_like(index))
+
+
+def _log_exponential_tail(index: Array) -> Curve:
+    slope = -1 / np.expm1(-index)
+    return Curve(np.log(-np.expm1(index)), slope, slope * (1 - slope))
+
+
 LOGIT = Link(
     "logit", _logistic_cdf, special.logit, _logistic, _log_logistic, _mirrored(_log_logistic)
 )
@@ -137,3 +151,5 @@ PROBIT = Link("probit", special.ndtr, special.ndtri, _normal, _log_normal, _mirr
 CLOGLOG = Link("cloglog", _gumbel_cdf, _gumbel_quantile, _gumbel, _log_gumbel, _log_gumbel_tail)
 ARCTAN = Link("arctan", _cauchy_cdf, _cauchy_quantile, _cauchy, _log_cauchy, _mirrored(_log_cauchy))
 LINKS = {link.name: link for link in (LOGIT, PROBIT, CLOGLOG, ARCTAN)}
+# The limit of the logit and cloglog for a rare event. It is no distribution: it can pass 1.
+LOG = Link("log", _hazard, np.log, _exponential, _log_exponential, _log_exponential_tail)

@@ -36,13 +36,18 @@ def fit_logit(
     Z: Array, y: Array, weights: Array | None = None, offset: Array | None = None
 ) -> Maximum:
     """Maximum likelihood on a standardised design (see ``basis.standardise``)."""
+    start = first_guess(Z, y, weights, offset)
+    return maximise(lambda beta: log_likelihood(beta, Z, y, weights, offset), start)
+
+
+def first_guess(Z: Array, y: Array, weights: Array | None, offset: Array | None) -> Array:
     require_both_classes(y)
     share = np.average(y, weights=weights)
     level = np.log(share / (1 - share)) - (0.0 if offset is None else offset.mean())
     start = level * (np.ones(len(Z)) @ Z) / len(Z)
     if len(Z) > 100_000 and offset is None:
         start = _pilot(Z, y, weights, start)
-    return maximise(lambda beta: log_likelihood(beta, Z, y, weights, offset), start)
+    return start
 
 
 def _pilot(Z: Array, y: Array, weights: Array | None, start: Array) -> Array:
@@ -61,6 +66,28 @@ def require_both_classes(y: Array) -> None:
             f"The outcome has one class only: all {len(y)} rows are {kind}. A logit needs both.",
             "one class",
         )
+
+
+def is_separated(Z: Array, y: Array) -> bool:
+    try:
+        fit_logit(Z, y)
+    except FitError:
+        return True
+    return False
+
+
+def explained(
+    error: FitError, X: Array, y: Array, names: Sequence[str] | None, way_out: str
+) -> FitError:
+    """A logit's failure, put down to separation if that is its cause."""
+    names = names or [f"column {j}" for j in range(X.shape[1])]
+    if error.cause == "one class" or (evidence := separation(X, y, names)) is None:
+        return error
+    return FitError(
+        f"{evidence}. Under such separation the maximum likelihood estimate does not exist. "
+        + way_out,
+        "separation",
+    )
 
 
 def separation(X: Array, y: Array, names: Sequence[str]) -> str | None:

@@ -10,7 +10,8 @@ from lopsided._numerics import Array
 from lopsided.errors import FitError
 
 # The value, the gradient and the Hessian. A value of -inf marks a point outside the domain.
-Objective = Callable[[Array], tuple[float, Array, Array]]
+Terms = tuple[float, Array, Array]
+Objective = Callable[[Array], Terms]
 
 _ROUNDING = 1e-13
 
@@ -55,6 +56,12 @@ def maximise(
         exhausted = stalled > 3
         if concave and length < size * (1e3 * tolerance if exhausted else tolerance):
             return Maximum(point + step, float(value), gradient, hessian, iteration)
+        # Symmetry can hold the search on a saddle, where the slope is zero but a way leads up.
+        stuck = not concave and (exhausted or length < size * tolerance)
+        if stuck and (higher := _off_saddle(objective, point, value + slack, hessian)) is not None:
+            point, stalled = higher, 0
+            value, gradient, hessian = objective(point)
+            continue
         if length < size * tolerance:
             raise FitError(
                 "The objective is flat at its highest point, so the parameters are not identified.",
@@ -90,3 +97,16 @@ def _ascent(gradient: Array, hessian: Array) -> tuple[Array, bool]:
     curvatures, directions = np.linalg.eigh(hessian)
     curvatures = np.maximum(abs(curvatures), max(1e-10 * abs(curvatures).max(), 1e-300))
     return directions @ (directions.T @ gradient / curvatures), False
+
+
+def _off_saddle(objective: Objective, point: Array, level: float, hessian: Array) -> Array | None:
+    """A point above ``level`` along the directions that curve upward, if any clearly do."""
+    curvatures, directions = np.linalg.eigh(hessian)
+    rising = directions[:, curvatures > 1e-6 * max(abs(curvatures).max(), 1.0)]
+    # A fixed vector is projected, so that the way taken does not hang on eigenvectors' signs.
+    way = rising @ (rising.T @ np.sqrt(np.arange(2.0, len(point) + 2)))
+    for length in 0.5 ** np.arange(10) if way.any() else ():
+        trial = point + length * way / np.linalg.norm(way)
+        if objective(trial)[0] > level:
+            return trial
+    return None

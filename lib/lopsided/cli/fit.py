@@ -46,17 +46,22 @@ _report = click.option(
     metavar="[PAGE]",
     help="Also write a page on the fit.  [default: reports/fit_FILE.html]",
 )
-_weights = click.option("--weights", metavar="COLUMN", help="Survey weights.")
-_cluster = click.option("--cluster", metavar="COLUMN", help="Cluster the standard errors.")
 _event = click.option("--event", metavar="VALUE", help="The outcome's value that is the event.")
+_instruments = click.option(
+    "--instruments", metavar="FORMULA", help='All exogenous variables: "~ z + w".'
+)
 _sampling = [
+    click.option("--weights", metavar="COLUMN", help="Sampling weights."),
     click.option(
         "--retention",
         type=values.NameOrPairs(),
         help="Each row's chance of being kept: a column, or STRATUM=0.9,STRATUM=0.3.",
     ),
     click.option("--strata", metavar="COLUMN", multiple=True, help="Repeat to cross columns."),
-    click.option("--instruments", metavar="FORMULA", help='All exogenous variables: "~ z + w".'),
+    click.option("--cluster", metavar="COLUMN", multiple=True, help="The primary sampling unit."),
+    click.option("--fpc", metavar="COLUMN", help="The stratum's population, or fraction drawn."),
+    click.option("--counts", metavar="COLUMN", help="How many identical rows each stands for."),
+    click.option("--matched", metavar="COLUMN", help="The matched set, for relogit."),
 ]
 
 
@@ -95,9 +100,9 @@ _method(
     ),
     click.option("--correction", help="prior (the default) or weighting."),
     click.option("--bias", help="king_zeng (the default), firth, zelig or none."),
-    _weights,
-    _cluster,
+    *_sampling,
     click.option("--cov-type", help="information or robust."),
+    click.option("--intervals", help="wald or profile. Firth's are profiled under separation."),
     _event,
     _report,
 )
@@ -112,11 +117,9 @@ _method(
         help="0.25, 25% or 1/4; for several outcomes, KIND=0.1,KIND=0.2. Estimated if left out.",
     ),
     click.option("--method", help="calibrated, gmm, cosslett, pseudo_mle and others: see docs."),
-    click.option("--link", help="logit (the default), probit, cloglog or arctan."),
+    click.option("--link", help="logit (the default), probit, cloglog, arctan or log."),
     click.option("--ordered/--unordered", default=None, help="Whether outcomes are grades."),
-    _weights,
-    click.option("--strata", metavar="COLUMN", help="Strata of the sampling."),
-    _cluster,
+    *_sampling,
     _report,
 )
 _method(
@@ -129,7 +132,7 @@ _method(
     click.option("--population", type=_FILE, help="A file with every unit's regressors."),
     click.option("--sampling", help="srs (the default) or case_control."),
     click.option("--means-se", type=values.Pairs(), multiple=True, help="If they are estimates."),
-    _weights,
+    *_sampling,
     click.option("--cov-type", help="robust (the default) or information."),
     _event,
     _report,
@@ -138,6 +141,7 @@ _method(
     "ipw",
     "Linear regression weighted by the inverse chance of being kept.",
     *_sampling,
+    _instruments,
     click.option("--cov-type", help="HC3 (the default) or HC0."),
     _report,
 )
@@ -145,6 +149,7 @@ _method(
     "sel",
     "Smoothed empirical likelihood under variable-probability sampling.",
     *_sampling,
+    _instruments,
     click.option("--bandwidth", type=float, help="Chosen from the data if left out."),
     click.option("--kernel", help="gaussian, epanechnikov, quartic, triangular or uniform."),
     click.option("--ranks/--no-ranks", default=None, help="Measure distance in ranks."),

@@ -60,19 +60,19 @@ def _document(fit: Fit, table: Table) -> dict[str, Any]:
 
 def _test_table(request: Request, frame: pd.DataFrame) -> Table:
     from lopsided import el_test
-    from lopsided._front.design import prepare
+    from lopsided._front.matrix import prepare
 
     left, _, terms = (part.strip() for part in request.formula.rpartition("~"))
     if left and terms != "1":
         raise InputError('el_test has no regressors. Name its columns as in "~ x1 + x2".')
     terms = left or terms
-    design = prepare(f"~ 0 + {terms}", frame, extras={"weights": request.options.get("weights")})
+    matrix = prepare(f"~ 0 + {terms}", frame, extras={"weights": request.options.get("weights")})
     mean = request.options["mean"]
-    if len(mean) != len(design.names):
-        raise InputError(f"--mean needs one number for each of {listing(design.names)}.")
-    test = el_test(design.X, mean, design.weights())
+    if len(mean) != len(matrix.names):
+        raise InputError(f"--mean needs one number for each of {listing(matrix.names)}.")
+    test = el_test(matrix.X, mean, matrix.extras.get("weights"))
     row = {"statistic": test.statistic, "df": test.df, "p.value": test.pvalue}
-    notes = [f"Rows: {len(design.X):,} used, {design.dropped:,} dropped for missing values."]
+    notes = [f"Rows: {len(matrix.X):,} used, {matrix.dropped:,} dropped for missing values."]
     if not test.inside_hull:
         notes.append("The mean lies outside the data's convex hull, so the statistic is infinite.")
     return Table(pd.DataFrame([row]), f"Empirical likelihood test: {terms}", notes)

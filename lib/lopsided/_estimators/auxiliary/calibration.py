@@ -1,35 +1,50 @@
 """Least squares with weights calibrated to the population's means: (7)."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
 from lopsided._estimators.auxiliary.totals import Estimates, Totals
-from lopsided._numerics import Array
-from lopsided._numerics.sandwich import gram, inflation, invert, meat, sandwich
+from lopsided._numerics import Array, row_blocks
+from lopsided._numerics.basis import standardise
+from lopsided._numerics.sandwich import Sampling, gram, inflation, invert, sandwich
 
 
-def calw(Z: Array, y: Array, totals: Totals, initial: Array | None = None) -> Estimates:
-    """Calibrated to N, ȳ and x̄."""
-    assert totals.mean_x is not None
-    return _calibrated(Z, y, totals, initial, Z, totals.mean_x)
+@dataclass(frozen=True)
+class Margins:
+    """Variables whose population means are known. They need not be in the model."""
+
+    columns: Sequence[Array]
+    means: Array
+    names: Sequence[str]
+    covariance: Array | None = None  # of the means, where they are estimates
+
+    @classmethod
+    def of(cls, method: str, X: Array, y: Array, totals: Totals) -> "Margins":
+        """The paper's: ȳ for limcal, and x̄ too for calw."""
+        with_x = method == "calw" and totals.mean_x is not None
+        means = np.r_[totals.mean_y, totals.mean_x if with_x else []]
+        used = [j for j, column in enumerate([y, *X.T][: len(means)]) if np.ptp(column) > 0]
+        covariance = None if totals.covariance is None else totals.covariance[np.ix_(used, used)]
+        columns = [[y, *X.T][j] for j in used]
+        return cls(columns, means[used], [f"column {j}" for j in used], covariance)
 
 
-def limcal(Z: Array, y: Array, totals: Totals, initial: Array | None = None) -> Estimates:
-    """Calibrated to N and ȳ alone."""
-    return _calibrated(Z, y, totals, initial, np.ones((len(y), 1)), np.ones(1))
-
-
-def _calibrated(
-    Z: Array, y: Array, totals: Totals, initial: Array | None, known: Array, means: Array
-) -> Estimates:
+def calibrated(Z: Array, y: Array, margins: Margins, size: float, sampling: Sampling) -> Estimates:
+    """The weights start from those of the ``sampling``, and add up to ``size``."""
+    initial = sampling.weights
     share = np.full(len(y), 1 / len(y)) if initial is None else initial / initial.sum()
-    # The outcome is standardised too, so that its units and its level cost no precision.
-    centre, spread = y.mean(), y.std()
-    outcome = (y - centre) / spread
-    controls = np.column_stack([outcome, known])
-    targets = np.append((totals.mean_y - centre) / spread, means)
+    # Centred and standardised, so that a margin's units and its level cost no precision.
+    controls = np.ones((len(margins.means) + 1, len(y)))
+    centres = np.array([column.mean() for column in margins.columns])
+    for row, column, centre in zip(controls[1:], margins.columns, centres, strict=True):
+        np.subtract(column, centre, out=row)
+    basis = standardise(controls.T, ["Intercept", *margins.names], overwrite=True)
+    controls, targets = basis.Z, np.append(1.0, margins.means - centres) @ basis.transform
     moments = gram(controls, share)
     inverse = invert(moments)
-    weights = share * (1 + controls @ inverse @ (targets - share @ controls))
+    weights = share * (1 + controls @ (inverse @ (targets - share @ controls)))
     products = gram(Z, weights)
     beta = invert(products) @ ((weights * y) @ Z)
     residuals = y - Z @ beta
@@ -37,12 +52,15 @@ def _calibrated(
     # The part of each score that the controls predict is known from the population, and only the
     # rest is left to the sample (Deville and Särndal 1992). Both regressions shrink their
     # residuals, so each is inflated by its leverage, as in HC3.
-    scores = Z * (residuals * inflation(Z, share))[:, None]
-    loadings = (scores.T * share) @ controls @ inverse
-    left = (scores - controls @ loadings.T) * (weights * inflation(controls, share))[:, None]
-    by_x = loadings[:, 1:] if known is Z else None
-    variance = meat(left) + loadings @ moments @ loadings.T / totals.size
-    variance += totals.noise(loadings[:, 0] / spread, by_x)
-    return Estimates(
-        beta, sandwich(products, variance), weights @ residuals**2, totals.size * weights
-    )
+    inflated, factors = residuals * inflation(Z, share), weights * inflation(controls, share)
+    loadings = gram(Z, share * inflated, controls) @ inverse
+    left = controls[:, : len(beta)] if controls.shape[1] >= len(beta) else np.empty_like(Z)
+    for rows in row_blocks(len(y)):  # in the controls' place, which are not needed again
+        left[rows] = Z[rows] * inflated[rows, None] - controls[rows] @ loadings.T
+    variance = sampling.variance(left, factors)
+    if sampling.fractions is None:  # the population is itself a draw from the model
+        variance += loadings @ moments @ loadings.T / size
+    if margins.covariance is not None:
+        by_mean = loadings @ basis.transform[1:].T
+        variance += by_mean @ margins.covariance @ by_mean.T
+    return Estimates(beta, sandwich(products, variance), weights @ residuals**2, size * weights)

@@ -10,6 +10,7 @@ import numpy as np
 
 from lopsided._estimators.auxiliary.totals import Estimates, Totals
 from lopsided._numerics import Array
+from lopsided._numerics.newton import Objective, Terms
 from lopsided._numerics.sandwich import gram, inflation
 
 
@@ -65,6 +66,33 @@ def fimle(Z: Array, y: Array, totals: Totals, robust: bool = False) -> Estimates
     beta = fit.b + gain * (mean - x @ fit.b)
     variance = (fit.squares(beta) + weight * (mean - x @ beta) ** 2) / (n + 1)  # (6c)
     return Estimates(beta, fit.covariance(gain, -Z @ x / n, own), variance)
+
+
+def log_likelihood(Z: Array, y: Array, totals: Totals | None) -> tuple[Objective, Array, float]:
+    """The normal likelihood with σ² solved out: the sample's, times that of ȳᵣ given ``totals``.
+
+    Its argument t stands for the coefficients ``origin + scale t``, which are returned with it.
+    """
+    fit, n = _LeastSquares.of(Z, y, False), len(y)
+    origin, products, size, level = fit.b, n * np.eye(len(fit.b)), n, 0.0
+    least = fit.squares(origin)
+    if totals is not None:
+        top, (x, _, _), rest = fimle(Z, y, totals), _outside(fit, totals), totals.size - n
+        origin, products, size = top.coefficients, products + rest * np.outer(x, x), n + 1
+        least, level = size * top.variance, np.log(rest) / 2
+    level -= size / 2 * (1 + np.log(2 * np.pi * least / size))
+
+    def objective(t: Array) -> Terms:
+        pull = products @ t
+        squares = size + t @ pull
+        hessian = 2 * np.outer(pull, pull) / squares - products
+        return (
+            level - size / 2 * np.log(squares / size),
+            -size * pull / squares,
+            size * hessian / squares,
+        )
+
+    return objective, origin, float(np.sqrt(least / size))
 
 
 def pred(Z: Array, y: Array, totals: Totals, robust: bool = False) -> Estimates:

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import expit, logit
 
 from lopsided._estimators.auxiliary.totals import Estimates, Totals
-from lopsided._estimators.auxiliary.unsampled import Terms, Unsampled
+from lopsided._estimators.auxiliary.unsampled import Unsampled
 from lopsided._numerics import Array
 from lopsided._numerics.logit import fit_logit, log_likelihood, require_both_classes
-from lopsided._numerics.newton import Maximum, maximise
+from lopsided._numerics.newton import Maximum, Terms, maximise
 from lopsided._numerics.sandwich import inflation, invert, meat, sandwich
 from lopsided.errors import FitError
 
@@ -36,14 +36,10 @@ def wtd(Z: Array, y: Array, totals: Totals) -> Estimates:
 
 def fimle(Z: Array, y: Array, totals: Totals, register: Array, exact: bool = False) -> Estimates:
     """(15) and (18). ``register`` has the regressors of all N units, or of the N − n unsampled."""
-    weights = np.ones(len(register))
-    if len(register) == round(totals.size):
-        register, weights = np.vstack([register, Z]), np.append(weights, -np.ones(len(y)))
-    cases = cases_left(y, totals)
-    rest = Unsampled(np.asfortranarray(register), weights, round(cases) if exact else cases)
+    rest = unsampled(Z, y, totals, register, exact)
     top = climb(Z, y, totals, rest.saddlepoint)
     if exact:
-        top = maximise(_with_sample(Z, y, rest.exact), top.point)
+        top = maximise(with_sample(Z, y, rest.exact), top.point)
     covariance = invert(-top.hessian)
     if totals.covariance is not None:
         by_case = rest.centre(rest.tilted(rest.Z @ top.point)[0])
@@ -51,12 +47,20 @@ def fimle(Z: Array, y: Array, totals: Totals, register: Array, exact: bool = Fal
     return Estimates(top.point, covariance)
 
 
+def unsampled(Z: Array, y: Array, totals: Totals, register: Array, exact: bool) -> Unsampled:
+    weights = np.ones(len(register))
+    if len(register) == round(totals.size):
+        register, weights = np.vstack([register, Z]), np.append(weights, -np.ones(len(y)))
+    cases = cases_left(y, totals)
+    return Unsampled(np.asfortranarray(register), weights, round(cases) if exact else cases)
+
+
 def cases_left(y: Array, totals: Totals) -> float:
     """t_ry. A rounded mean may put it a fraction of a unit out of range."""
     return float(np.clip(totals.size * totals.mean_y - y.sum(), 0, totals.size - len(y)))
 
 
-def climb(Z: Array, y: Array, totals: Totals, unsampled: Callable[[Array], Terms]) -> Maximum:
+def climb(Z: Array, y: Array, totals: Totals, outside: Callable[[Array], Terms]) -> Maximum:
     """Maximise the sample's likelihood times that of the count, from the prior-corrected logit."""
     require_both_classes(y)
     constant = Z.mean(axis=0)
@@ -64,7 +68,7 @@ def climb(Z: Array, y: Array, totals: Totals, unsampled: Callable[[Array], Terms
         start = fit_logit(Z, y).point + (logit(totals.mean_y) - logit(y.mean())) * constant
     except FitError:  # under separation the count may still pin the coefficients down
         start = logit(totals.mean_y) * constant
-    return maximise(_with_sample(Z, y, unsampled), start)
+    return maximise(with_sample(Z, y, outside), start)
 
 
 def leverage_inflation(Z: Array, beta: Array, weights: Array | float = 1.0) -> Array:
@@ -72,11 +76,9 @@ def leverage_inflation(Z: Array, beta: Array, weights: Array | float = 1.0) -> A
     return inflation(Z, weights * p * (1 - p))
 
 
-def _with_sample(
-    Z: Array, y: Array, unsampled: Callable[[Array], Terms]
-) -> Callable[[Array], Terms]:
+def with_sample(Z: Array, y: Array, outside: Callable[[Array], Terms]) -> Callable[[Array], Terms]:
     def objective(beta: Array) -> Terms:
-        inside, outside = log_likelihood(beta, Z, y), unsampled(beta)
-        return inside[0] + outside[0], inside[1] + outside[1], inside[2] + outside[2]
+        own, rest = log_likelihood(beta, Z, y), outside(beta)
+        return own[0] + rest[0], own[1] + rest[1], own[2] + rest[2]
 
     return objective

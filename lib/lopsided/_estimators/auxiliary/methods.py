@@ -1,12 +1,19 @@
 """The family's estimators by name, on the regressors as the user has them."""
 
 from collections.abc import Sequence
+from functools import partial
 
-from lopsided._estimators.auxiliary import calibration, linear, logistic, smearing
+import numpy as np
+
+from lopsided._estimators.auxiliary import linear, logistic, smearing
+from lopsided._estimators.auxiliary.calibration import Margins, calibrated
 from lopsided._estimators.auxiliary.totals import Estimates, Totals
 from lopsided._numerics import Array
 from lopsided._numerics.basis import Basis, standardise
-from lopsided._numerics.logit import separation
+from lopsided._numerics.logit import explained, log_likelihood
+from lopsided._numerics.newton import Objective, maximise
+from lopsided._numerics.profile import Peak
+from lopsided._numerics.sandwich import Sampling
 from lopsided.errors import FitError, InputError
 
 _LIKELIHOOD = {
@@ -16,7 +23,7 @@ _LIKELIHOOD = {
     "pred": linear.pred,
     "limmle": linear.limmle,
 }
-CALIBRATION = {"calw": calibration.calw, "limcal": calibration.limcal}
+CALIBRATION = ("calw", "limcal")
 LINEAR = (*_LIKELIHOOD, *CALIBRATION)
 LOGISTIC = ("smle", "wtd", "fimle", "exact", "smear", "exp")
 
@@ -28,14 +35,16 @@ def fit_linear(
     totals: Totals,
     *,
     robust: bool = False,
-    initial: Array | None = None,
+    sampling: Sampling = Sampling(adjusted=False),  # noqa: B008  It is frozen.
+    margins: Margins | None = None,
     names: Sequence[str] | None = None,
 ) -> Estimates:
     basis = _basis(X, names)
     if y.min() == y.max():
         raise FitError("The outcome is the same in every row.", "constant outcome")
     if method in CALIBRATION:
-        return CALIBRATION[method](basis.Z, y, totals.on(basis), initial).on_x(basis)
+        margins = margins or Margins.of(method, X, y, totals)
+        return calibrated(basis.Z, y, margins, totals.size, sampling).on_x(basis)
     return _LIKELIHOOD[method](basis.Z, y, totals.on(basis), robust).on_x(basis)
 
 
@@ -62,15 +71,30 @@ def fit_logistic(
             assert register is not None
             result = logistic.fimle(Z, y, known, register @ basis.transform, method == "exact")
     except FitError as error:
-        labels = names or [f"column {j}" for j in range(X.shape[1])]
-        if error.cause != "one class" and (evidence := separation(X, y, labels)):
-            raise FitError(
-                f"{evidence}. Under such separation the estimate does not exist. Drop the term, or "
-                'use relogit with bias="firth".',
-                "separation",
-            ) from None
-        raise
+        way_out = 'Drop the term, or use relogit with bias="firth".'
+        raise explained(error, X, y, names, way_out) from None
     return result.on_x(basis)
+
+
+def linear_likelihood(X: Array, y: Array, totals: Totals | None) -> Peak:
+    """That of smle, or with ``totals`` that of fimle."""
+    basis = standardise(X)
+    objective, origin, scale = linear.log_likelihood(basis.Z, y, totals and totals.on(basis))
+    top = maximise(objective, np.zeros(X.shape[1]))
+    return Peak.of(objective, top, scale * basis.transform, basis.coefficients(origin))
+
+
+def logistic_likelihood(
+    X: Array, y: Array, totals: Totals, register: Array | None, estimate: Array
+) -> Peak:
+    """That of smle, or with a ``register`` that of exact."""
+    basis = standardise(X)
+    objective: Objective = partial(log_likelihood, X=basis.Z, y=y)
+    if register is not None:
+        rest = logistic.unsampled(basis.Z, y, totals, register @ basis.transform, exact=True)
+        objective = logistic.with_sample(basis.Z, y, rest.exact)
+    top = maximise(objective, np.linalg.solve(basis.transform, estimate))
+    return Peak.of(objective, top, basis.transform)
 
 
 def _basis(X: Array, names: Sequence[str] | None) -> Basis:

@@ -14,9 +14,8 @@ from scipy.special import expit, logit
 
 from lopsided._numerics import Array
 from lopsided._numerics.links import softplus
+from lopsided._numerics.newton import Terms
 from lopsided._numerics.sandwich import gram
-
-Terms = tuple[float, Array, Array]
 
 
 @dataclass

@@ -13,8 +13,11 @@ from lopsided._numerics.sandwich import quadratic_forms
 DRAWS = 20_000
 
 
-def index_moments(X: Array, coefficients: Coefficients) -> tuple[Array, Array]:
-    return X @ coefficients.estimate, np.maximum(quadratic_forms(X, coefficients.covariance), 0.0)
+def index_moments(
+    X: Array, coefficients: Coefficients, offset: Array | float = 0.0
+) -> tuple[Array, Array]:
+    variance = np.maximum(quadratic_forms(X, coefficients.covariance), 0.0)
+    return X @ coefficients.estimate + offset, variance
 
 
 def correction_factor(index: Array, variance: Array) -> Array:
@@ -65,12 +68,11 @@ def simulated(index: Array, variance: Array, seed: int = 0) -> Array:
     )
 
 
-def paired_draws(x1: Array, x0: Array, coefficients: Coefficients, seed: int) -> Array:
+def paired_draws(rows: Array, offsets: Array, coefficients: Coefficients, seed: int = 0) -> Array:
     """Draws of the probabilities at two rows, which share their draw of β."""
-    rows = np.array([x1, x0])
     (v1, v10), (_, v0) = rows @ coefficients.covariance @ rows.T
     correlation = np.clip(v10 / np.sqrt(v1 * v0), -1, 1) if v1 * v0 > 0 else 0.0
     first, other = np.random.default_rng(seed).standard_normal((2, DRAWS))
     second = correlation * first + np.sqrt(1 - correlation**2) * other
     noise = np.array([np.sqrt(v1) * first, np.sqrt(v0) * second])
-    return expit((rows @ coefficients.estimate)[:, None] + noise)
+    return expit((rows @ coefficients.estimate + offsets)[:, None] + noise)

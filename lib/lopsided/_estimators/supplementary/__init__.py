@@ -1,16 +1,17 @@
 """Cases plus a background sample: Erard (2017), and Lancaster and Imbens (1996)."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from lopsided._estimators.supplementary import conditional, marginal
 from lopsided._estimators.supplementary.responses import Binary, Multinomial, Ordered, Response
-from lopsided._estimators.supplementary.samples import Sample, Samples
+from lopsided._estimators.supplementary.samples import Sample, Samples, stack
 from lopsided._estimators.supplementary.solution import Solution
 from lopsided._numerics import Array
 from lopsided._numerics.newton import maximise
-from lopsided._numerics.sandwich import invert, meat, sandwich
+from lopsided._numerics.sandwich import Sampling, group_sums, invert, sandwich
 
 __all__ = ["Binary", "Multinomial", "Ordered", "Response", "Sample", "Samples", "Solution"]
 
@@ -46,6 +47,29 @@ def solve(
         )
 
 
+def with_random_shares(method: str, solution: Solution, model: Response) -> Solution:
+    """(56) to (59) take each q_b / q for known, a ratio of shares that random counts estimate.
+
+    So a row's moments are centred in its stratum, and gain what the row does to those shares.
+    """
+    samples, equations = solution.samples, solution.equations
+    assert samples.strata is not None
+    start = () if method == "lancaster_imbens" else (solution.theta,)
+    nudged = [
+        solve(method, replace(samples, tilt=1 + 1e-4 * own), model, solution.prevalence, *start)
+        for own in np.eye(samples.strata.max() + 1)
+    ]
+    by_log_ratio = np.array([other.estimates - solution.estimates for other in nudged]) / 1e-4
+    as_moments = -by_log_ratio @ equations.jacobian[:, : len(solution.estimates)].T
+    parts = np.split(equations.rows.copy(), [len(samples.cases)])
+    for sign, sample, rows in zip((1, -1), (samples.cases, samples.background), parts, strict=True):
+        if (strata := sample.strata) is not None and not sample.fixed:
+            rows -= (group_sums(rows, strata) / np.bincount(strata)[:, None])[strata]
+            by_weight = as_moments / np.bincount(strata, sample.weights)[:, None]
+            rows += sign * sample.weigh((by_weight - as_moments.sum(axis=0) / len(sample))[strata])
+    return replace(solution, build_equations=lambda: replace(equations, rows=stack(*parts)))
+
+
 def full_data(sample: Sample, model: Response) -> tuple[Array, Array]:
     """The benchmark that sees every outcome: maximum likelihood, and its covariance.
 
@@ -67,5 +91,4 @@ def full_data(sample: Sample, model: Response) -> tuple[Array, Array]:
     if sample.units is None:
         return found.point, invert(-found.hessian)
     scores = sample.weigh(model.scores(sample.x, model.log_probability(sample, found.point).slope))
-    variance = meat(scores, clusters=sample.units) * (1 + 1 / sample.units.max())
-    return found.point, sandwich(found.hessian, variance)
+    return found.point, sandwich(found.hessian, Sampling(clusters=sample.units).variance(scores))

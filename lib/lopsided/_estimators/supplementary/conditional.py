@@ -53,7 +53,8 @@ def pool(samples: Samples, model: Binary) -> Pooled:
     else:
         member = np.asfortranarray(np.eye(samples.strata.max() + 1)[samples.strata])
     relative = samples.cases.mean(member[:n1]) / samples.background.mean(member[n1:])
-    return Pooled(samples.x, s, member, np.log(s @ member / ((1 - s) @ member)), relative, model)
+    odds = np.log(s @ member / ((1 - s) @ member))
+    return Pooled(samples.x, s, member, odds, relative * samples.tilt, model)
 
 
 class Origin:

@@ -38,10 +38,11 @@ class Profile:
     start: Array | None = None
     points: dict[float, Point] = field(default_factory=dict)
     scale: float = 1.0
+    inflation: float = 1.0  # of the variance, by noise that `samples` does not describe
 
     def trace(self) -> "Profile":
         self._visit(self.centre)
-        self.scale = self._design_effect(float(np.clip(self.centre, 0.05, 0.95)))
+        self.scale = self.inflation * self._design_effect(float(np.clip(self.centre, 0.05, 0.95)))
         for edge, sign in ((EDGE, -1), (1 - EDGE, 1)):
             q, step = self.centre, self.step
             while sign * (edge - q) > 0 and not self.statistic(q) > _HOPELESS:
@@ -53,6 +54,9 @@ class Profile:
                 "The likelihood has no maximum at any prevalence.", "no finite maximiser"
             )
         return self
+
+    def widen(self, inflation: float) -> None:
+        self.inflation, self.scale = inflation, self.scale * inflation
 
     @property
     def best(self) -> float:
@@ -114,7 +118,11 @@ class Profile:
         rows to be independent. Expected information keeps the ratio steady on a flat profile.
         """
         samples, background = self.samples, self.samples.background
-        if self.method != "pseudo_mle" and samples.units is None:
+        if (
+            self.method != "pseudo_mle"
+            and samples.units is None
+            and samples.sampling.fractions is None
+        ):
             return 1.0
         at = marginal.Pieces(samples, self.model, self._visit(q).theta)
         n1, gradient = len(samples.cases), at.share_gradients[0]
@@ -133,4 +141,4 @@ class Profile:
 
 
 def _unlinked(sample: Sample) -> Sample:
-    return replace(sample, units=None)
+    return replace(sample, units=None, drawn=None, fractions=None)

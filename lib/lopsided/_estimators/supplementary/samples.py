@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from lopsided._numerics import Array
-from lopsided._numerics.sandwich import meat
+from lopsided._numerics.sandwich import Sampling
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,8 @@ class Sample:
 
     `outcome` numbers each row's outcome, 0 being "no event"; left out, every row is outcome 1.
     `strata` and `units` are codes from 0 that mean the same in both samples. Rows of one unit
-    (a person who is in both samples, or a cluster) may depend on each other.
+    (a person who is in both samples, or a cluster) may depend on each other. `drawn` and
+    `fractions` are those of `Sampling`, written out for each row.
     """
 
     x: Array
@@ -23,6 +24,9 @@ class Sample:
     outcome: Array | None = None
     strata: Array | None = None
     units: Array | None = None
+    fixed: bool = True  # whether the number of units in each stratum is
+    drawn: Array | None = None
+    fractions: Array | None = None
 
     def __len__(self) -> int:
         return len(self.x)
@@ -52,6 +56,9 @@ class Samples:
 
     cases: Sample
     background: Sample
+    tilt: Array | float = (
+        1.0  # a factor on each stratum's q_b, to see how an estimate moves with it
+    )
 
     @cached_property
     def counts(self) -> Array:
@@ -82,22 +89,40 @@ class Samples:
             return None
         return np.concatenate([self.cases.strata, self.background.strata])
 
+    @cached_property
+    def sampling(self) -> Sampling:
+        """Both samples as one, in which each stratum of each is a cell of fixed size."""
+        both, units = (self.cases, self.background), self.units
+        layered = [sample.strata is not None and sample.fixed for sample in both]
+        if not any(layered) and all(sample.fractions is None for sample in both):
+            return Sampling(links=units, adjusted=False)
+        cells = self.is_case.astype(int)
+        if self.strata is not None:
+            cells += 2 * self.strata * np.repeat(layered, list(map(len, both)))
+        first, parts = np.arange(len(cells)), None
+        if units is not None:  # a unit that is in both samples has a part in each
+            keys = units * (cells.max() + 1) + cells
+            _, first, parts = np.unique(keys, return_index=True, return_inverse=True)
+        sizes = np.maximum(np.bincount(cells[first])[cells], self._by_row("drawn"))
+        shares = self._by_row("fractions")
+        # A row alone in its stratum would be centred to nothing, so such rows are pooled.
+        if (lone := (sizes == 1) & (shares < 1)).any():
+            cells[lone], sizes[lone], shares[lone] = cells.max() + 1, lone.sum(), 0.0
+        drawn, fractions = np.zeros((2, cells.max() + 1))
+        drawn[cells], fractions[cells] = sizes, shares
+        clusters = None if len(first) == len(cells) else parts
+        return Sampling(None, None, clusters, cells, drawn, fractions, units)
+
+    def _by_row(self, name: str) -> Array:
+        given = [(getattr(sample, name), len(sample)) for sample in (self.cases, self.background)]
+        return np.concatenate([np.zeros(size) if own is None else own for own, size in given])
+
     def variance(self, rows: Array) -> Array:
         """The variance of the sum of weighted rows, cases first, under this design."""
         n1 = len(self.cases)
-        cases, background = self.cases.centre(rows[:n1]), self.background.centre(rows[n1:])
-        if self.units is None and self.strata is None:
-            return meat(cases) + meat(background)
-        rows, cells, factor = stack(cases, background), None, 1.0
-        if self.strata is not None:
-            cells = 2 * self.strata + self.is_case.astype(int)
-            sizes = np.bincount(cells)[cells]
-            rows = rows * np.sqrt(sizes / np.maximum(sizes - 1, 1))[:, None]
-            # A row alone in its stratum would be centred to nothing, so such rows are pooled.
-            cells = np.where(sizes > 1, cells, cells.max() + 1)
-        if self.units is not None:
-            factor = 1 + 1 / max(self.units.max(), 1)
-        return factor * meat(rows, clusters=self.units, strata=cells)
+        centred = stack(self.cases.centre(rows[:n1]), self.background.centre(rows[n1:]))
+        factor = 1.0 if self.units is None else 1 + 1 / max(self.units.max(), 1)
+        return factor * self.sampling.variance(centred)
 
 
 def stack(cases: Array, background: Array) -> Array:

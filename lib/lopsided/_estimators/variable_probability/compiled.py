@@ -4,26 +4,19 @@ Importing this loads numba, so it is imported only when a fit needs it.
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numba import njit
 
 from lopsided._numerics import Array
+from lopsided._numerics.compiler import compiled
 
-# Reordering sums lets the loops use vector instructions. Infinities keep their meaning.
-_OPTIONS: dict[str, Any] = {
-    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
-    "error_model": "numpy",
-    "cache": True,
-}
 _STEPS = 200
 _DECREMENT = 1e-10  # one more step is taken after this, which squares it
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of sqrt(1/2)
 _LOG_TWO = math.log(2)
 
 
-@njit(**_OPTIONS)
+@compiled
 def _log(x: float) -> float:
     """log x to rounding error, for positive x. The C library's would stop the loop vectorising."""
     bits = np.float64(x).view(np.int64)
@@ -36,7 +29,7 @@ def _log(x: float) -> float:
     return exponent * _LOG_TWO + 2 * atanh
 
 
-@njit(**_OPTIONS)
+@compiled
 def _multiplier(
     weights: Array, moments: Array, base: Array, lam: float, low: float, high: float
 ) -> float:
@@ -70,7 +63,7 @@ def _multiplier(
     return lam
 
 
-@njit(**_OPTIONS)
+@compiled
 def add_scalar(
     weights: Array,
     spans: Array,

@@ -11,34 +11,28 @@ from lopsided._estimators.variable_probability.moments import differentiate
 from lopsided._estimators.variable_probability.objective import Evaluation
 from lopsided._estimators.variable_probability.sel import SelFit
 from lopsided._numerics import Array
+from lopsided._numerics.profile import Peak
 from lopsided.errors import FitError
-
-_FARTHEST = 1e3  # standard errors from the estimate; a limit beyond them counts as infinite
 
 
 def _climb(
-    fit: SelFit, start: Array, free: Array, shift: Array | float = 0.0
+    fit: SelFit, start: Array, free: Array, shift: Array | float = 0.0, enough: float = np.inf
 ) -> tuple[Array, Evaluation]:
     """Only the maximum's value is wanted, and its error is the square of the tolerance."""
-    return fit.likelihood.climb(start, free, shift, tolerance=1e-4)
+    return fit.likelihood.climb(start, free, shift, tolerance=1e-4, enough=enough)
 
 
-def _nearest(fit: SelFit, point: Array, rows: Array, gap: Array) -> Array:
-    """The move from `point` that changes `rows` t by `gap` and costs the least likelihood."""
-    towards = np.linalg.solve(fit.maximum.hessian, rows.T)
-    return point + towards @ np.linalg.solve(rows @ towards, gap)
+def peak(fit: SelFit) -> Peak:
+    def climb(start: Array, free: Array, enough: float) -> tuple[Array, float, Array]:
+        point, at = _climb(fit, start, free, enough=enough)
+        return point, at.value, at.gradient
+
+    top = fit.maximum
+    return Peak(climb, fit.point, top.value, top.hessian, fit.transform, fit.origin, precision=3e-3)
 
 
-def _ratio(fit: SelFit, restricted: Evaluation) -> float:
-    return max(2 * (fit.maximum.value - restricted.value), 0.0)
-
-
-def linear_ratio(fit: SelFit, matrix: Array, values: Array) -> float:
-    """LR for the hypothesis `matrix` theta = `values`."""
-    rows = matrix @ fit.transform
-    norms = np.linalg.norm(rows, axis=1)
-    rows, gap = rows / norms[:, None], (values - matrix @ fit.coefficients) / norms
-    return _ratio(fit, _climb(fit, _nearest(fit, fit.point, rows, gap), null_space(rows))[1])
+def interval(fit: SelFit, term: int, critical: float) -> tuple[float, float]:
+    return peak(fit).interval(term, critical)
 
 
 def nonlinear_ratio(fit: SelFit, restriction: Callable[[Array], Array]) -> float:
@@ -54,52 +48,11 @@ def nonlinear_ratio(fit: SelFit, restriction: Callable[[Array], Array]) -> float
         if not norms.min() > 0 or np.linalg.matrix_rank(rows / norms[:, None]) < len(rows):
             raise FitError("The restrictions are redundant or flat.", "singular restriction")
         rows, gap = rows / norms[:, None], -at(point) / norms
-        moved, restricted = _climb(fit, _nearest(fit, point, rows, gap), null_space(rows))
+        moved, restricted = _climb(fit, peak(fit).nearest(point, rows, gap), null_space(rows))
         if np.abs(moved - point).max() < 1e-5:
-            return _ratio(fit, restricted)
+            return peak(fit).statistic(restricted.value)
         point = moved
     raise FitError("The fit under the restriction did not converge.")
-
-
-def interval(fit: SelFit, term: int, critical: float) -> tuple[float, float]:
-    """The values of one coefficient at which the root of LR reaches `critical`."""
-    row = fit.transform[term]
-    se = np.sqrt(row @ fit.bound @ row)
-    low, high = (_distance(fit, sign * row / se, critical) for sign in (-1, 1))
-    return fit.coefficients[term] - se * low, fit.coefficients[term] + se * high
-
-
-def _distance(fit: SelFit, row: Array, critical: float) -> float:
-    """How far `row` t can rise before the root of LR is `critical`: Newton, within a bracket."""
-    free = null_space(row[None])
-    path = _nearest(fit, np.zeros(len(row)), row[None], np.ones(1))
-    level = fit.maximum.value - critical**2 / 2  # any point above this is in the interval
-    inside, outside, anchor = 0.0, np.inf, fit.point
-    distance = critical / np.sqrt(-path @ fit.maximum.hessian @ path)
-    for _ in range(100):
-        try:
-            start = anchor + (distance - inside) * path
-            point, at = fit.likelihood.climb(start, free, tolerance=1e-4, enough=level)
-            root = np.sqrt(_ratio(fit, at))
-            slope = -at.gradient @ path / max(root, 1e-8)
-        except FitError:  # too far for the other coefficients to follow, or outside g's domain
-            root, slope = np.inf, 0.0
-        if root < critical:
-            path = (point - anchor) / (distance - inside)
-            inside, anchor = distance, point
-        else:
-            outside = distance
-        guess = distance + (critical - root) / slope if slope > 0 else np.inf
-        if abs(root - critical) < 3e-3 and slope > 0:
-            return float(guess)
-        if inside > _FARTHEST:
-            return np.inf
-        if outside - inside < 1e-6:
-            # A jump in the profile is a limit. A fit that fails there leaves the limit unknown.
-            return inside if np.isfinite(root) else np.nan
-        usable = inside < guess < min(outside, 3 * distance)
-        distance = guess if usable else min((inside + outside) / 2, 3 * distance)
-    return np.nan
 
 
 def share_ratio(
@@ -122,7 +75,7 @@ def share_ratio(
         return 0.0
     for _ in range(60):
         if score(far) * far < 0:
-            return _ratio(fit, profile(brentq(score, near, far, rtol=1e-5)))
+            return peak(fit).statistic(profile(brentq(score, near, far, rtol=1e-5)).value)
         near, far = far, 1.5 * far
     return np.inf
 

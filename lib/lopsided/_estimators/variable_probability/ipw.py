@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lopsided._numerics import Array
+from lopsided._numerics import Array, row_blocks
 from lopsided._numerics.basis import standardise
-from lopsided._numerics.sandwich import gram, invert, meat, sandwich
+from lopsided._numerics.sandwich import Sampling, gram, invert, product
 from lopsided._numerics.threads import one_thread
 from lopsided.errors import FitError
 
@@ -20,11 +20,16 @@ class WeightedFit:
     overidentification: float | None  # Hansen's J
 
 
+def retained(retention: Array) -> Sampling:
+    """The paper's sampling: each row kept independently, with its own probability b."""
+    return Sampling(1 / retention, adjusted=False)
+
+
 @one_thread()
 def fit_weighted(
     y: Array,
     X: Array,
-    retention: Array,
+    sampling: Sampling,
     instruments: Array | None = None,
     *,
     leverage: bool = True,
@@ -35,43 +40,52 @@ def fit_weighted(
 
     The errors are White's, or with `leverage` MacKinnon and White's HC3.
     """
-    basis, weights = standardise(X, names), 1 / retention
-    regressors = chosen = basis.Z
-    surplus = instruments is not None and instruments.shape[1] > X.shape[1]
+    basis = standardise(X, names)
+    weights = np.ones(len(y)) if sampling.weights is None else sampling.weights
+    mass, regressors = product(weights, sampling.counts), basis.Z
+    Z = regressors if instruments is None else standardise(instruments, instrument_names).Z
+    cross, outcome = gram(Z, mass, regressors), (mass * y) @ Z
+    if instruments is not None and np.linalg.svd(cross, compute_uv=False)[-1] < 1e-10 * mass.sum():
+        raise FitError(
+            "The instruments are unrelated to a regressor, so its coefficient is not "
+            "identified. Add an instrument, or drop the term.",
+            "singular information",
+        )
 
-    def solve(using: Array) -> tuple[Array, Array, Array]:
-        jacobian = (using.T * weights) @ regressors
-        theta = invert(jacobian) @ (using.T @ (weights * y))
-        return theta, jacobian, weights * (y - regressors @ theta)
+    def solve(metric: Array) -> tuple[Array, Array]:
+        """What the summed moments do to theta, and each row's weighted residual."""
+        bread = invert(cross.T @ metric @ cross) @ cross.T @ metric
+        return bread, weights * (y - regressors @ (bread @ outcome))
 
-    if instruments is not None:
-        Z = standardise(instruments, instrument_names).Z
-        cross = (Z.T * weights) @ regressors
-        if np.linalg.svd(cross, compute_uv=False)[-1] < 1e-10 * weights.sum():
-            raise FitError(
-                "The instruments are unrelated to a regressor, so its coefficient is not "
-                "identified. Add an instrument, or drop the term.",
-                "singular information",
-            )
-        metric = invert(gram(Z, weights))
-        if surplus:
-            metric = invert(meat(Z * solve(Z @ metric @ cross)[2][:, None]))
-        chosen = Z @ metric @ cross
-    theta, jacobian, rho = solve(chosen)
-    hansen = float((rho @ Z) @ metric @ (rho @ Z)) if surplus else None
+    hansen = None
+    if Z.shape[1] > X.shape[1]:
+        metric = invert(sampling.variance(Z, solve(invert(gram(Z, mass)))[1]))
+        bread, rho = solve(metric)
+        total = product(rho, sampling.counts) @ Z
+        hansen = float(total @ metric @ total)
+    else:
+        bread = invert(cross)
+        rho = weights * (y - regressors @ (bread @ outcome))
 
-    pull = chosen @ invert(jacobian).T * weights[:, None]
-    if leverage:
-        rho = rho / np.maximum(1 - np.einsum("jk,jk->j", pull, regressors), 1e-6)
-    covariance = basis.covariance(sandwich(jacobian, meat(chosen * rho[:, None])))
-    squares = (pull @ basis.transform.T) ** 2
-    squares /= squares.sum(axis=0)
-    return WeightedFit(basis.coefficients(theta), covariance, 1 / (squares**2).sum(axis=0), hansen)
+    powers = np.zeros((2, X.shape[1]))
+    scale = abs(basis.transform).max(axis=1, keepdims=True)  # so that fourth powers stay finite
+    for rows in row_blocks(len(y)):
+        pull = (bread @ Z[rows].T) * weights[rows]
+        if leverage:
+            rho[rows] /= np.maximum(1 - np.einsum("kj,kj->j", pull, regressors[rows].T), 1e-6)
+        squares = (basis.transform / scale @ pull) ** 2
+        counted = squares if sampling.counts is None else squares * sampling.counts[rows]
+        powers += counted.sum(axis=1), np.einsum("kj,kj->k", counted, squares)
+    covariance = basis.covariance(bread @ sampling.variance(Z, rho) @ bread.T)
+    theta = basis.coefficients(bread @ outcome)
+    return WeightedFit(theta, covariance, powers[0] ** 2 / powers[1], hansen)
 
 
-def weighted_shares(strata: Array, retention: Array) -> tuple[Array, Array]:
-    """The sample analogue of (3.6), and its covariance."""
-    indicators = strata[:, None] == np.arange(strata.max() + 1)
-    weights = 1 / retention
-    shares = weights @ indicators / weights.sum()
-    return shares, meat((indicators - shares) * weights[:, None]) / weights.sum() ** 2
+def weighted_shares(strata: Array, sampling: Sampling) -> tuple[Array, Array]:
+    """The sample analogue of (3.6), and its covariance. No cluster spans two strata."""
+    totals = np.bincount(strata, sampling.mass)
+    shares = totals / totals.sum()
+    by_total = (np.eye(len(shares)) - shares[:, None]) / totals.sum()
+    members = (1.0 * (strata == h)[:, None] for h in range(len(shares)))
+    noise = [sampling.variance(member, sampling.weights) for member in members]
+    return shares, (by_total * np.ravel(noise)) @ by_total.T

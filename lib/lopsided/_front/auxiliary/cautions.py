@@ -3,9 +3,10 @@
 import numpy as np
 
 from lopsided._estimators.auxiliary.totals import Estimates, Totals
-from lopsided._front.design import Design
-from lopsided._front.rare_events.cautions import reweighting
+from lopsided._front.cautions import reweighting
+from lopsided._front.matrix import ModelMatrix
 from lopsided._numerics import Array
+from lopsided._numerics.sandwich import Sampling
 from lopsided.errors import listing
 
 _FEW_ALIKE = 40  # fewer than relogit needs, as wtd's errors allow for leverage
@@ -13,9 +14,22 @@ _TOO_SMALL = 1.17  # a variance short by this factor takes coverage from 95% to 
 _MOST_ROWS = 20_000
 
 
-def linear(design: Design, y: Array, result: Estimates, robust: bool) -> list[str]:
+def unused(method: str, family: str, means: list[str], options: list[str]) -> list[str]:
+    parts = [f"the mean of {listing(means)}"] * bool(means) + [listing(options)] * bool(options)
+    if not parts:
+        return []
+    hint = ' method="calw" calibrates on the mean of any column.'
+    if method == "calw":
+        hint = " The sample has no such column of numbers, or one with missing values."
+    return [
+        f'method="{method}" made no use of {", nor of ".join(parts)}.'
+        + hint * (bool(means) and family == "gaussian")
+    ]
+
+
+def linear(matrix: ModelMatrix, y: Array, result: Estimates, robust: bool) -> list[str]:
     if result.weights is None:
-        return [] if robust else _unequal_spread(design, y, result)
+        return [] if robust else _unequal_spread(matrix, y, result)
     if negative := int((result.weights < 0).sum()):
         return [
             f"{negative:,} of the {len(y):,} calibration weights are negative: the sample is far "
@@ -25,10 +39,10 @@ def linear(design: Design, y: Array, result: Estimates, robust: bool) -> list[st
     return []
 
 
-def _unequal_spread(design: Design, y: Array, result: Estimates) -> list[str]:
+def _unequal_spread(matrix: ModelMatrix, y: Array, result: Estimates) -> list[str]:
     """Koenker's test, of whether residuals are large in the rows that decide a coefficient."""
     rows = slice(None, None, 1 + len(y) // _MOST_ROWS)
-    X = design.X[rows]
+    X = matrix.X[rows]
     squares = (y[rows] - X @ result.coefficients) ** 2
     pull = (X @ result.covariance) ** 2
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -40,7 +54,7 @@ def _unequal_spread(design: Design, y: Array, result: Estimates) -> list[str]:
         return []
     return [
         "The residuals' spread changes with the regressors, so the 95% interval of "
-        f'{listing(np.array(design.names)[short])} may cover under 93%. Use cov_type="robust".'
+        f'{listing(np.array(matrix.names)[short])} may cover under 93%. Use cov_type="robust".'
     ]
 
 
@@ -49,7 +63,7 @@ def logistic(method: str, y: Array, index: Array, totals: Totals, by_outcome: bo
     if method == "smle" and by_outcome:
         return ["In a case-control sample, smle's intercept is not the population's."]
     if method == "wtd" and by_outcome:
-        notes = reweighting(y, index, share, np.ones(len(y)), _FEW_ALIKE)
+        notes = reweighting(y, index, share, Sampling(), _FEW_ALIKE)
         return [f'{note} method="exp" knows the same, and covers better.' for note in notes]
     is_random = method in ("smear", "exp") and not by_outcome
     if is_random and abs(y.mean() - share) > 4 * np.sqrt(share * (1 - share) / len(y)):

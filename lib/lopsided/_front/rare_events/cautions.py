@@ -1,54 +1,46 @@
-"""Warnings where a logit's intervals cover too little. The limits come of docs/coverage.md."""
+"""Warnings where a logit misleads. The limits come of the study in docs/coverage.md."""
 
 import numpy as np
-from scipy.special import expit
 
+from lopsided._front.cautions import SHORT, effective_rows
 from lopsided._numerics import Array
+from lopsided._numerics.sandwich import Sampling, product
 
-_FEW_CLUSTERS = 50
+FEW_ALIKE = 75
 _FEW_EVENTS = 40
-_FEW_ALIKE = 75
-_SHORT = "so 95% intervals may cover under 93%."
+_SMALL_SET = 20  # rows. A dummy for each set of m makes the slopes about m/(m − 1) times too large.
+_MANY_SETS = 8
+
+WITHHELD = (
+    "No correction for bias was made. So few rows carry the weight that the bias may exceed a "
+    "standard error, and its expansion cannot be trusted. Nor can the intervals."
+)
 
 
-def effective_rows(weights: Array) -> float:
-    """Kish's count of equal rows that would be as precise."""
-    return float(weights.sum() ** 2 / (weights**2).sum())
-
-
-def reweighting(
-    y: Array, index: Array, prevalence: float, survey: Array, enough: int = _FEW_ALIKE
-) -> list[str]:
-    """For a fit that weights the classes up to the population, and has the log odds ``index``.
-
-    The errors rest on the rows of the heavier class that resemble the other. A zero pulls by its
-    risk π, so n zeros count for n E[π]²/E[π²]. Few zeros reach the high risks, but the ones show
-    them: E[π²] is τ times their mean π.
-    """
-    heavy = int(np.average(y, weights=survey) < prevalence)
-    light = y != heavy
-    share, sign = (1 - prevalence, -1) if heavy else (prevalence, 1)
-    risk = np.average(expit(sign * index[light]), weights=survey[light])
-    alike = effective_rows(survey[~light]) * min(share / risk, 1)
-    if alike >= enough:
-        return []
-    many, few = ("events", "non-events") if heavy else ("non-events", "events")
-    return [
-        f"Under weighting the errors rest on the {many} that resemble {few}, which are "
-        f"{alike:.0f} in effect, {_SHORT}"
-    ]
-
-
-def few_events(y: Array, survey: Array) -> list[str]:
+def few_events(y: Array, sampling: Sampling) -> list[str]:
     """For White's errors."""
-    fewest = min(effective_rows(survey[y == outcome]) for outcome in (0, 1))
+    fewest = min(effective_rows(sampling, rows) for rows in (y, 1 - y))
     if fewest >= _FEW_EVENTS:
         return []
-    count = f"{fewest:.0f} rows" + (" in effect" if np.ptp(survey) else "")
-    return [f"White's errors run small with only {count} in the rarer class, {_SHORT}"]
+    unequal = sampling.weights is not None and np.ptp(sampling.weights) > 0
+    count = f"{fewest:.0f} rows" + (" in effect" if unequal else "")
+    whole = unequal and not np.any(np.mod(product(1.0, sampling.weights), 1))
+    hint = " If the weights are numbers of identical rows, give them as `counts`." * bool(whole)
+    return [f"White's errors run small with only {count} in the rarer class, {SHORT}{hint}"]
 
 
-def few_clusters(clusters: Array) -> list[str]:
-    if (count := clusters.max() + 1) >= _FEW_CLUSTERS:
+def dummies_for_sets(X: Array, sampling: Sampling) -> list[str]:
+    """Neyman and Scott's problem: the bias does not shrink as small sets are added."""
+    n = sampling.size(len(X))
+    if X.shape[1] < _MANY_SETS or n > 2 * _SMALL_SET * X.shape[1]:
         return []
-    return [f"There are only {count} clusters, {_SHORT}"]
+    sizes = X.sum(axis=0) if sampling.counts is None else sampling.counts @ X
+    dummies = X[:, np.isin(X, (0, 1)).all(axis=0) & (sizes <= min(_SMALL_SET, n / _MANY_SETS))]
+    members = dummies.sum(axis=1)
+    if dummies.shape[1] < _MANY_SETS - 1 or (members == 1).mean() < 0.5:
+        return []
+    return [
+        f"The model has a dummy for each of {dummies.shape[1]} small sets of rows. That biases the "
+        "other coefficients, by a factor of two for pairs, and no correction here mends it. Drop "
+        "the dummies, and give the sets' column as `matched`."
+    ]

@@ -2,20 +2,39 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from copy import copy
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, ndtr
+from scipy.special import chdtrc, expit, logit, ndtr
 
 from lopsided._estimators.rare_events import probabilities
 from lopsided._estimators.rare_events.coefficients import Coefficients
+from lopsided._estimators.rare_events.firth import penalised_log_likelihood
 from lopsided._estimators.rare_events.planning import Pilot
+from lopsided._estimators.rare_events.selection import case_control_weights, prior_offset
 from lopsided._front import columns
-from lopsided._front.design import Design
-from lopsided._front.fit import Fit, Model, critical_value, wald_interval
+from lopsided._front.caller import caller
+from lopsided._front.fit import Fit
+from lopsided._front.matrix import ModelMatrix
+from lopsided._front.model import (
+    WALD_INSTEAD,
+    Model,
+    NotOffered,
+    critical_value,
+    wald_interval,
+    wald_statistic,
+)
+from lopsided._front.sampling import Drawn
 from lopsided._numerics import Array
 from lopsided._numerics.basis import standardise
+from lopsided._numerics.links import LOGIT
+from lopsided._numerics.logit import is_separated, log_likelihood
+from lopsided._numerics.newton import maximise
+from lopsided._numerics.profile import Peak
+from lopsided._numerics.sandwich import Sampling, gram, invert, product
 from lopsided.errors import InputError, LopsidedWarning, check_choice
 
 _METHODS: dict[str, Callable[[Array, Array], Array]] = {
@@ -26,11 +45,35 @@ _METHODS: dict[str, Callable[[Array, Array], Array]] = {
     "integral": probabilities.integral,
 }
 
+_LIMITS = ["conf.low", "conf.high"]
+_COLUMNS = ["estimate", *_LIMITS]
+_NORMAL = "an interval that takes the coefficients for normal", "conf_int() has sounder ones."
+
 # An estimate and its two confidence limits, under one set of coefficients.
 Quantity = Callable[[Coefficients], Sequence[Array]]
 
 
-class RareEventsModel(Model):
+class Recipe(NamedTuple):
+    """How the fit was made."""
+
+    bias: str | None = None
+    reweighted: bool = False
+    selection: float = 0.0  # what prior correction took off the log odds
+    intervals: str | None = "wald"
+
+
+class LogitModel(Model):
+    def curve(self, index: Array) -> tuple[Array, Array]:
+        return LOGIT.probability(index)[:2]
+
+    def odds_ratios(self, fit: Fit, alpha: float) -> pd.DataFrame:
+        return np.exp(self.estimates(fit, alpha).drop(index="Intercept", errors="ignore"))
+
+    def estimates(self, fit: Fit, alpha: float) -> pd.DataFrame:
+        return fit.conf_int(alpha).set_axis(_LIMITS, axis=1).assign(estimate=fit.params)[_COLUMNS]
+
+
+class RareEventsModel(LogitModel):
     offers = (
         "bounds",
         "first_difference",
@@ -39,24 +82,164 @@ class RareEventsModel(Model):
         "standard_errors_with",
         "zeros_to_collect",
     )
+    recipe = Recipe()
 
     def __init__(
-        self, design: Design, y: Array, prevalence: float | None, across: list[Coefficients]
+        self,
+        matrix: ModelMatrix,
+        drawn: Drawn,
+        y: Array,
+        prevalence: float | None,
+        across: list[Coefficients],
+        recipe: Recipe,
     ) -> None:
-        super().__init__(design)
-        self.y, self.survey, self.prevalence = y, design.weights(), prevalence
+        super().__init__(matrix, drawn)
+        self.y, self.survey, self.prevalence, self.recipe = (
+            y,
+            drawn.sampling.weights,
+            prevalence,
+            recipe,
+        )
         self.across = across  # the fits over a range of prevalences, if one was given
 
-    def conf_int(self, fit: Fit, alpha: float) -> tuple[Any, Any]:
-        table = self.bounds(fit, alpha)
-        return table["conf.low"], table["conf.high"]
+    def restore(self, fit: Fit) -> None:
+        if "clusters" in str(fit.details["Standard errors"]):
+            return
+        reweighted = str(fit.details["Case-control correction"]).startswith("weighting")
+        bias = {"Firth": "firth", "none": None}.get(
+            str(fit.details["Bias correction"]), "king_zeng"
+        )
+        selection = 0.0
+        if self.prevalence is not None and not reweighted:
+            selection = prior_offset(self.prevalence, np.average(self.y, weights=self.survey))
+        self.sampling, self.recipe = Sampling(self.survey), Recipe(bias, reweighted, selection)
+
+    # The likelihood
+
+    @property
+    def _obstacle(self) -> str | None:
+        """What keeps the objective from being a true likelihood."""
+        sampling = self.drawn()
+        if self.recipe.reweighted or (sampling.weights is not None and np.ptp(sampling.weights)):
+            return "Weighted"
+        if sampling.clusters is not None:
+            return "Clustered"
+        return None if sampling.strata is None and sampling.fractions is None else "A survey's"
+
+    @cached_property
+    def separated(self) -> bool:
+        return self.recipe.bias == "firth" and is_separated(standardise(self.X).Z, self.y)
+
+    @property
+    def profiled(self) -> bool:  # type: ignore[override]
+        if self.recipe.intervals is None:
+            return self.separated and self._obstacle is None
+        return self.recipe.intervals == "profile"
+
+    def require_profile(self) -> None:
+        if self._obstacle:
+            raise NotOffered(f"{self._obstacle} rows have no true likelihood to profile.")
+        if self.recipe.bias not in ("firth", None):
+            raise NotOffered(
+                "A profile interval lies around a maximum, which this correction leaves. Use "
+                'bias="firth" or bias=None.'
+            )
+
+    def likelihood(self, fit: Fit) -> Peak:
+        """The sample's own, whose intercept prior correction has moved."""
+        if self._obstacle:
+            raise NotOffered(f"{self._obstacle} rows have no true likelihood. {WALD_INSTEAD}")
+        basis = standardise(self.X)
+        function = penalised_log_likelihood if self.recipe.bias == "firth" else log_likelihood
+        offset = self.recipe.selection + (
+            np.zeros(len(self.y)) if self.offset is None else self.offset
+        )
+        objective = partial(
+            function, X=basis.Z, y=self.y, weights=self.drawn().counts, offset=offset
+        )
+        start = np.linalg.solve(basis.transform, fit.params.to_numpy())
+        return Peak.of(objective, maximise(objective, start), basis.transform)
+
+    def log_likelihood(self, fit: Fit) -> tuple[float, int, float]:
+        if self.recipe.bias == "firth":
+            raise NotOffered(
+                "Firth's penalty changes with the model, so its maxima cannot be compared. Use "
+                "lr_test(), which holds the penalty fixed, or fit with bias=None."
+            )
+        return super().log_likelihood(fit)
+
+    def signature(self) -> list[Any]:
+        return [*super().signature(), self.recipe.bias == "firth", self.recipe[1], self.prevalence]
+
+    def facts(self, fit: Fit) -> list[str]:
+        facts, firth = super().facts(fit), self.recipe.bias == "firth"
+        if self.profiled:
+            source = f"from the {'penalised ' * firth}likelihood ratio"
+            why = ", as the data are separated" * self.separated
+        elif self.separated:
+            source, why = "Wald's", ". The data are separated, so they are not to be trusted"
+        elif firth:
+            source, why = "Wald's", ""
+        else:
+            return facts
+        return [*facts, f"Intervals and p-values: {source}{why}."]
+
+    # Over a range of prevalences, an interval is the union and a p-value the largest.
+
+    def _moves(self, fit: Fit) -> Array:
+        return np.array([c.estimate for c in self.across or [_own(fit)]]) - fit.params.to_numpy()
+
+    def conf_int(self, fit: Fit, alpha: float, method: str | None = None) -> tuple[Any, Any]:
+        if method == "wald" or not (method or self.profiled):
+            table = self._wald_bounds(fit, alpha)
+            return table["conf.low"], table["conf.high"]
+        if method in ("profile", "lr"):
+            self.require_profile()
+        (low, high), moves = super().conf_int(fit, alpha, method), self._moves(fit)
+        return low + moves.min(axis=0), high + moves.max(axis=0)
 
     def pvalues(self, fit: Fit) -> Array:
-        """Over a range of prevalences, the largest."""
-        if not self.across:
-            return super().pvalues(fit)
-        z = np.array([c.estimate / np.sqrt(c.covariance.diagonal()) for c in self.across])
-        return np.where(z.min(axis=0) * z.max(axis=0) > 0, 2 * ndtr(-abs(z).min(axis=0)), 1.0)
+        estimates = self._moves(fit) + fit.params.to_numpy()
+        if self.profiled:
+            peak, nearest = self.likelihood(fit), abs(estimates).argmin(axis=0)
+            zeros = -self._moves(fit)[nearest, np.arange(len(nearest))]
+            rows = np.eye(len(zeros))
+            p = chdtrc(1, [peak.ratio(rows[[j]], zeros[[j]]) for j in range(len(zeros))])
+        else:
+            errors = [np.sqrt(c.covariance.diagonal()) for c in self.across or [_own(fit)]]
+            p = 2 * ndtr(-abs(estimates / errors).min(axis=0))
+        return np.where(estimates.min(axis=0) * estimates.max(axis=0) > 0, p, 1.0)
+
+    def wald(self, fit: Fit, matrix: Array, values: Array) -> float:
+        self._warn_of_wald("Wald's test", "Use lr_test().")
+        fits = self.across or [_own(fit)]
+        return min(wald_statistic(c.estimate, c.covariance, matrix, values) for c in fits)
+
+    def ratio(self, fit: Fit, matrix: Array, values: Array) -> float:
+        peak = self.likelihood(fit)
+        shifts = np.unique((self._moves(fit) @ matrix.T).round(9), axis=0)
+        return min(peak.ratio(matrix, values - shift) for shift in shifts)
+
+    def bounds(self, fit: Fit, alpha: float) -> pd.DataFrame:
+        table = self._wald_bounds(fit, alpha)
+        table["conf.low"], table["conf.high"] = self.conf_int(fit, alpha)
+        return table
+
+    def estimates(self, fit: Fit, alpha: float) -> pd.DataFrame:
+        return self.bounds(fit, alpha) if self.across else super().estimates(fit, alpha)
+
+    def _wald_bounds(self, fit: Fit, alpha: float) -> pd.DataFrame:
+        def coefficient(c: Coefficients) -> Sequence[Array]:
+            return c.estimate, *wald_interval(c.estimate, np.sqrt(c.covariance.diagonal()), alpha)
+
+        return self._tabulate(fit, coefficient, fit.params.index, bounded=True)
+
+    def _warn_of_wald(self, what: str, way_out: str) -> None:
+        if self.separated:
+            message = f"The data are separated, and {what} is then not to be trusted. {way_out}"
+            warnings.warn(message, LopsidedWarning, stacklevel=caller()[1])
+
+    # Risks
 
     def predict(
         self,
@@ -67,52 +250,110 @@ class RareEventsModel(Model):
         interval: bool = False,
         alpha: float = 0.05,
     ) -> pd.Series | pd.DataFrame:
-        X, index = self.rows(data)
+        X, offset, index = self.rows(data)
 
         def risk(coefficients: Coefficients) -> Sequence[Array]:
-            mean, variance = probabilities.index_moments(X, coefficients)
+            mean, variance = probabilities.index_moments(X, coefficients, offset)
             limits = expit(wald_interval(mean, np.sqrt(variance), alpha))
             return _probability(method, mean, variance), *limits
 
         table = self._tabulate(fit, risk, index)
         if interval:
+            self._warn_of_wald(*_NORMAL)
             return table
-        return table.drop(columns=["conf.low", "conf.high"]) if self.across else table["estimate"]
+        return table.drop(columns=_LIMITS) if self.across else table["estimate"]
 
-    def bounds(self, fit: Fit, alpha: float = 0.05) -> pd.DataFrame:
-        """Each coefficient's least and greatest value over the range of prevalences."""
-
-        def coefficient(c: Coefficients) -> Sequence[Array]:
-            return c.estimate, *wald_interval(c.estimate, np.sqrt(c.covariance.diagonal()), alpha)
-
-        return self._tabulate(fit, coefficient, fit.params.index, bounded=True)
-
-    def odds_ratios(self, fit: Fit, alpha: float = 0.05) -> pd.DataFrame:
-        """exp(β), with its interval."""
-        table = self.bounds(fit, alpha).drop(index="Intercept", errors="ignore")
-        return np.exp(table if self.across else table[["estimate", "conf.low", "conf.high"]])
-
-    def relative_risk(
-        self, fit: Fit, at: Any, baseline: Any, *, method: str = "plugin", alpha: float = 0.05
+    def contrast(
+        self, fit: Fit, combine: np.ufunc, at: Any, baseline: Any, method: str, alpha: float
     ) -> pd.DataFrame:
-        """Pr(Y = 1 | at) / Pr(Y = 1 | baseline). Variables left out take typical values."""
-        return self._contrast(fit, np.divide, at, baseline, method, alpha)
+        critical_value(alpha)
+        (X1, o1, index1), (X0, o0, index0) = (self.rows(self.completed(r)) for r in (at, baseline))
+        if len(X1) != len(X0) and min(len(X1), len(X0)) != 1:
+            raise InputError("`at` and `baseline` need equally many rows, or one of them one row.")
+        self._warn_of_wald(*_NORMAL)
+        X = np.array(np.broadcast_arrays(X1, X0))
+        offsets = np.array([np.broadcast_to(offset, X.shape[1]) for offset in (o1, o0)])
 
-    def first_difference(
-        self, fit: Fit, at: Any, baseline: Any, *, method: str = "plugin", alpha: float = 0.05
+        def contrast(c: Coefficients) -> Sequence[Array]:
+            moments = (probabilities.index_moments(X[j], c, offsets[j]) for j in (0, 1))
+            pairs = (
+                probabilities.paired_draws(X[:, i], offsets[:, i], c) for i in range(X.shape[1])
+            )
+            limits = [np.quantile(combine(*pair), [alpha / 2, 1 - alpha / 2]) for pair in pairs]
+            return combine(*(_probability(method, *m) for m in moments)), *np.transpose(limits)
+
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self._tabulate(fit, contrast, max(index1, index0, key=len))
+
+    def _tabulate(
+        self, fit: Fit, quantity: Quantity, index: pd.Index, bounded: bool = False
     ) -> pd.DataFrame:
-        """Pr(Y = 1 | at) − Pr(Y = 1 | baseline). Variables left out take typical values."""
-        return self._contrast(fit, np.subtract, at, baseline, method, alpha)
+        """The quantity, with its extremes and the union of its intervals over the prevalences."""
+        estimate, low, high = quantity(_own(fit))
+        least = greatest = estimate
+        for value, lower, upper in map(quantity, self.across):
+            least, greatest = np.minimum(least, value), np.maximum(greatest, value)
+            low, high = np.minimum(low, lower), np.maximum(high, upper)
+        bounds = {"bound.low": least, "bound.high": greatest} if self.across or bounded else {}
+        return pd.DataFrame(
+            {"estimate": estimate, **bounds, "conf.low": low, "conf.high": high}, index
+        )
+
+    # Marginal effects
+
+    def over(self, fit: Fit) -> str:
+        if self.prevalence is None:
+            return super().over(fit)
+        return "the population, to whose prevalence the sample's rows are weighted"
+
+    def population(self, fit: Fit) -> tuple[pd.DataFrame, Array]:
+        self._warn_of_wald(*_NORMAL)
+        frame, shares = super().population(fit)
+        if self.prevalence is not None:
+            shares *= np.where(
+                self.y == 1, *case_control_weights(self.prevalence, float(shares @ self.y))
+            )
+        return frame, shares
+
+    def alternatives(self, fit: Fit) -> list[Fit]:
+        if not self.across or fit.prevalence is None:
+            return []
+        grid = np.linspace(logit(fit.prevalence.low), logit(fit.prevalence.high), len(self.across))
+        found = []
+        for log_odds, c in list(zip(grid, self.across, strict=True))[:: len(grid) // 10]:
+            other, model = copy(fit), copy(self)
+            other.params, other._covariance = pd.Series(c.estimate, fit.params.index), c.covariance
+            other._model, model.across, model.prevalence = model, [], expit(log_odds)
+            if not self.recipe.reweighted:
+                selection = self.recipe.selection + logit(self.prevalence) - log_odds
+                model.recipe = self.recipe._replace(selection=selection)
+            found.append(other)
+        return found
+
+    def variance_of_average(self, fit: Fit, slope: Array, effects: Array, shares: Array) -> float:
+        """A known prevalence ties the rows to the coefficients, so the noise of both is counted."""
+        if self.prevalence is None:
+            return super().variance_of_average(fit, slope, effects, shares)
+        sampling, basis, y = self.drawn(), standardise(self.X), self.y
+        index = self.X @ fit.params.to_numpy() + (0.0 if self.offset is None else self.offset)
+        p, mass = expit(index + self.recipe.selection), product(np.ones(len(y)), sampling.mass)
+        fitted = shares if self.recipe.reweighted else mass
+        direction = invert(gram(basis.Z, fitted * p * (1 - p))) @ basis.transform.T @ slope
+        influence = fitted * (y - p) * (basis.Z @ direction) + shares * effects
+        for own in (y == 1, y == 0):  # the prevalence fixes each class's total weight
+            influence[own] -= mass[own] * influence[own].sum() / mass[own].sum()
+        copies = 1.0 if sampling.counts is None else sampling.counts
+        return sampling.variance((influence / copies)[:, None]).item()
+
+    # Planning
 
     def standard_errors_with(self, fit: Fit, zeros: Sequence[float]) -> pd.DataFrame:
-        """What prior correction's standard errors would be, with these ones and so many zeros."""
         counts = columns.positive(pd.Series(np.ravel(zeros), name="zeros"))
         pilot = self._pilot(fit)
         errors = [pilot.standard_errors(count) for count in counts]
         return pd.DataFrame(errors, pd.Index(np.ravel(zeros), name="zeros"), fit.params.index)
 
-    def zeros_to_collect(self, fit: Fit, within: float = 0.1) -> pd.DataFrame:
-        """The zeros that bring each standard error ``within`` 10% of that with all the zeros."""
+    def zeros_to_collect(self, fit: Fit, within: float) -> pd.DataFrame:
         if not within > 0:
             raise InputError(f"`within` must be positive, such as 0.1 for 10%, not {within}.")
         pilot = self._pilot(fit)
@@ -126,45 +367,17 @@ class RareEventsModel(Model):
         return pd.DataFrame(table, fit.params.index).drop(index="Intercept", errors="ignore")
 
     def _pilot(self, fit: Fit) -> Pilot:
-        survey = np.ones(len(self.y)) if self.survey is None else self.survey / self.survey.mean()
-        ones, zeros = float(survey @ self.y), float(survey @ (1 - self.y))
-        prevalence = self.prevalence or ones / len(self.y)
-        index = self.X @ fit.params.to_numpy()
-        return Pilot(standardise(self.X), index, prevalence, ones, zeros, survey)
-
-    def _contrast(
-        self, fit: Fit, combine: np.ufunc, at: Any, baseline: Any, method: str, alpha: float
-    ) -> pd.DataFrame:
-        critical_value(alpha)
-        (X1, index1), (X0, index0) = (self.rows(self.completed(rows)) for rows in (at, baseline))
-        if len(X1) != len(X0) and min(len(X1), len(X0)) != 1:
-            raise InputError("`at` and `baseline` need equally many rows, or one of them one row.")
-        X1, X0 = np.broadcast_arrays(X1, X0)
-
-        def contrast(c: Coefficients) -> Sequence[Array]:
-            risks = (_probability(method, *probabilities.index_moments(X, c)) for X in (X1, X0))
-            pairs = (probabilities.paired_draws(*rows, c, 0) for rows in zip(X1, X0, strict=True))
-            limits = [np.quantile(combine(*pair), [alpha / 2, 1 - alpha / 2]) for pair in pairs]
-            return combine(*risks), *np.transpose(limits)
-
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return self._tabulate(fit, contrast, max(index1, index0, key=len))
-
-    def _tabulate(
-        self, fit: Fit, quantity: Quantity, index: pd.Index, bounded: bool = False
-    ) -> pd.DataFrame:
-        """The quantity, with its extremes and the union of its intervals over the prevalences."""
-        estimate, low, high = quantity(
-            Coefficients(fit.params.to_numpy(), fit.cov_params().to_numpy())
+        mass = product(np.ones(len(self.y)), self.sampling.mass if self.sampling else self.survey)
+        mass = mass * fit.nobs / mass.sum()
+        ones, zeros = float(mass @ self.y), float(mass @ (1 - self.y))
+        index = self.X @ fit.params.to_numpy() + (0.0 if self.offset is None else self.offset)
+        return Pilot(
+            standardise(self.X), index, self.prevalence or ones / fit.nobs, ones, zeros, mass
         )
-        least = greatest = estimate
-        for value, lower, upper in map(quantity, self.across):
-            least, greatest = np.minimum(least, value), np.maximum(greatest, value)
-            low, high = np.minimum(low, lower), np.maximum(high, upper)
-        bounds = {"bound.low": least, "bound.high": greatest} if self.across or bounded else {}
-        return pd.DataFrame(
-            {"estimate": estimate, **bounds, "conf.low": low, "conf.high": high}, index
-        )
+
+
+def _own(fit: Fit) -> Coefficients:
+    return Coefficients(fit.params.to_numpy(), fit.cov_params().to_numpy())
 
 
 def _probability(method: str, index: Array, variance: Array) -> Array:

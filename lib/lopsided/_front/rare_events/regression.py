@@ -8,19 +8,23 @@ from scipy.special import expit, logit
 
 from lopsided._estimators.rare_events import coefficients
 from lopsided._estimators.rare_events.coefficients import Coefficients
-from lopsided._front import columns
-from lopsided._front.design import prepare
+from lopsided._front import columns, sampling
+from lopsided._front.cautions import few_clusters, reweighting
 from lopsided._front.fit import Estimate, Fit
 from lopsided._front.rare_events import cautions
-from lopsided._front.rare_events.model import RareEventsModel
+from lopsided._front.rare_events.model import RareEventsModel, Recipe
 from lopsided._numerics.threads import one_thread
-from lopsided.errors import InputError, check_choice
+from lopsided.errors import FitError, InputError, check_choice
 
 _CITATION = (
     "King, G. and Zeng, L. (2001). Logistic Regression in Rare Events Data. "
     "Political Analysis 9(2), 137–163."
 )
 _BIAS = {"king_zeng": "King–Zeng", "firth": "Firth", "zelig": "as in Zelig", None: "none"}
+
+
+class _Unasked(str):
+    """The default bias correction, which matched sets go without. Asked for, they refuse it."""
 
 
 @one_thread()
@@ -30,51 +34,84 @@ def relogit(
     *,
     prevalence: float | str | tuple[float | str, float | str] | None = None,
     correction: str = "prior",
-    bias: str | None = "king_zeng",
+    bias: str | None = _Unasked("king_zeng"),
     weights: Any = None,
+    retention: Any = None,
+    strata: Any = None,
     cluster: Any = None,
+    fpc: Any = None,
+    counts: Any = None,
+    matched: Any = None,
     cov_type: str | None = None,
+    intervals: str | None = None,
     event: Any = None,
 ) -> Fit:
     """Logistic regression for rare events, and for samples drawn by their outcome.
 
-    ``formula`` and ``data`` may also be an outcome and a matrix.
+    ``formula`` and ``data`` may also be an outcome and a matrix. A formula may have ``offset()``
+    terms, and the outcome ``cbind(events, others)``.
 
     prevalence: the population's share of events, a pair ``(low, high)`` for bounds, or None
         for no case-control correction.
     correction: "prior" (King and Zeng's 7) or "weighting" (8).
     bias: "king_zeng" (11), "firth", "zelig" or None.
-    weights, cluster: a column's name or an array. Weights are survey weights, of any scale.
-    cov_type: "information" or "robust". The default is robust under any weights or clusters.
+    weights, retention, strata, cluster, fpc, counts: how the rows were drawn. Each is a column's
+        name or an array.
+    matched: each row's matched set, for the exact conditional logit.
+    cov_type: "information" or "robust". By default robust under weights, strata or clusters.
+    intervals: "wald", or "profile" for intervals and p-values from the likelihood ratio. By default
+        Wald's, except for Firth's fit to separated data.
     event: the outcome's value that counts as the event, where that is not evident.
     """
     check_choice("correction", correction, ("prior", "weighting"))
     check_choice("bias", bias, _BIAS)
     check_choice("cov_type", cov_type, ("information", "robust", None))
+    check_choice("intervals", intervals, ("wald", "profile", None))
     limits = _limits(prevalence)
-    design = prepare(formula, data, extras={"weights": weights, "cluster": cluster})
-    y, event_label = columns.binary(design.response(), event)
-    survey, clusters = design.weights(), design.codes("cluster")
-    weighted = survey is not None or (bool(limits) and correction == "weighting")
-    robust = cov_type == "robust" or (cov_type is None and (weighted or clusters is not None))
-    if clusters is not None and (not robust or clusters.max() == 0):
-        raise InputError('Clustered errors need two clusters or more, and cov_type="robust".')
-    if bias == "zelig" and survey is not None:
-        raise InputError('Zelig has no survey weights. Use bias="king_zeng" with them.')
+    options = sampling.Options(weights, retention, strata, cluster, fpc, counts, matched)
+    if cov_type == "information":
+        options.refuse("strata cluster fpc", 'The information matrix knows of none. Use "robust".')
+    if bias == "zelig":
+        options.refuse("weights retention strata fpc", 'Zelig has none. Use bias="king_zeng".')
+    if matched is not None:
+        from lopsided._front.rare_events.matched import check, conditional_logit
 
+        check(options, prevalence, correction, None if isinstance(bias, _Unasked) else bias)
+    matrix, drawn = sampling.read(
+        formula, data, options, repeat=matched is not None, offset=True, grouped=True
+    )
+    if matrix.tallies is not None and event is not None:
+        raise InputError("In cbind(events, others) the events come first, so leave out `event`.")
+    y, label = columns.binary(matrix.response(), event)
+    design = drawn.sampling
+    events = y.sum() if design.counts is None else design.counts @ y
+    named = f"{matrix.response().name}" + f" = {label}" * (matrix.tallies is None)
+    details: dict[str, object] = {"Event": f"{named}, in {events:,.0f} rows"}
+    if matched is not None:
+        return conditional_logit(matrix, drawn, y, cov_type, intervals, details)
+
+    reweighted = bool(limits) and correction == "weighting"
+    weighted = design.weights is not None or reweighted
+    robust = cov_type != "information" and (
+        cov_type == "robust" or weighted or bool(options.given("strata", "cluster", "fpc"))
+    )
     estimate = partial(
         coefficients.relogit,
-        design.X,
+        matrix.X,
         y,
         correction=correction,
         bias=bias,
         robust=robust,
-        survey_weights=survey,
-        clusters=clusters,
-        names=design.names,
+        sampling=design,
+        offset=matrix.offset,
+        names=matrix.names,
     )
     centre = float(np.mean(limits)) if limits else None
-    result = estimate(centre)
+    notes = cautions.dummies_for_sets(matrix.X, design)
+    try:
+        result = estimate(centre)
+    except FitError as error:
+        raise FitError(" ".join([str(error), *notes]), error.cause) from None
     across: list[Coefficients] = []
     low, high = logit(limits) if len(limits) == 2 else (0.0, 0.0)
     if len(limits) == 2 and correction == "prior" and bias != "zelig":
@@ -85,28 +122,35 @@ def relogit(
     elif len(limits) == 2:
         across = [estimate(tau).corrected for tau in expit(np.linspace(low, high, 21))]
 
-    notes = [] if clusters is None else cautions.few_clusters(clusters)
-    each = np.ones(len(y)) if survey is None else survey
+    notes += few_clusters(design) + [cautions.WITHHELD] * result.withheld
     if weighted and not robust:
         notes.append("The information matrix gives wrong standard errors under weighting.")
-    if centre and correction == "weighting":
-        notes += cautions.reweighting(y, design.X @ result.uncorrected.estimate, centre, each)
-    if robust and (survey is not None or not weighted):
-        notes += cautions.few_events(y, each)
+    share = centre if reweighted else result.implied_prevalence
+    if share:
+        index = matrix.X @ result.uncorrected.estimate
+        index += 0.0 if matrix.offset is None else matrix.offset
+        notes += reweighting(y, index, share, design, cautions.FEW_ALIKE)
+    if robust and not result.implied_prevalence and (design.weights is not None or not weighted):
+        notes += cautions.few_events(y, design)
 
     errors = "White's" if robust else "information matrix"
-    details = {
-        "Event": f"{design.response().name} = {event_label}, in {int(y.sum()):,} rows",
+    clusters = design.clusters
+    details |= {
         "Case-control correction": _describe(correction, limits),
-        "Bias correction": _BIAS[bias],
+        "Bias correction": _BIAS[None if result.withheld else bias],
         "Standard errors": errors if clusters is None else f"{clusters.max() + 1:,} clusters",
     }
+    recipe = Recipe(bias and str(bias), reweighted, result.selection, intervals)
+    model = RareEventsModel(matrix, drawn, y, centre, across, recipe)
+    if intervals == "profile":
+        model.require_profile()
     return Fit(
         "Rare-events logit",
         result.corrected.estimate,
         result.corrected.covariance,
-        design,
-        RareEventsModel(design, y, centre, across),
+        matrix,
+        drawn,
+        model,
         details=details,
         notes=notes,
         prevalence=Estimate(centre, 0.0, (limits[0], limits[-1])) if centre else None,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lopsided._estimators.supplementary import Samples
+from lopsided._estimators.supplementary import Samples, Solution
 from lopsided._front.supplementary.pairing import Pair
 from lopsided._numerics import Array
 from lopsided.errors import FitError
@@ -10,6 +10,7 @@ from lopsided.errors import FitError
 _FEW_CLUSTERS = 30
 _FEW_ROWS = 50
 _FEW_OTHERS = 75
+_FEW_ALIKE = 150
 # The typical standard error of a standardised coefficient above which a method's intervals can
 # cover under 93%. The other methods' held up at every size of error: see docs/coverage.md.
 _TOO_NOISY = {"lancaster_imbens": 0.05, "steinberg_cardell": 0.25}
@@ -41,6 +42,23 @@ def notes(method: str, samples: Samples, covariance: Array) -> list[str]:
     return found
 
 
+def exponential(solution: Solution, relative: bool) -> list[str]:
+    """Under the log link the background counts by its risk, which has no bound."""
+    background = solution.samples.background
+    risk = np.exp(background.x @ solution.theta)
+    mass, found = background.weigh(risk), []
+    if (effective := mass.sum() ** 2 / (mass @ mass)) < _FEW_ALIKE:
+        found.append(
+            f"The background rows that resemble the cases are {effective:.0f} in effect, so the "
+            "95% intervals may cover less than they claim. Draw a larger background."
+        )
+    if not relative and (above := int((risk > 1).sum())):
+        found.append(
+            f'link="log" gives {above:,} background rows a probability above 1. Use "logit".'
+        )
+    return found
+
+
 def _others(samples: Samples) -> int:
     """Where IDs put the cases inside the background, the rest of it decides the fit. Else 0."""
     cases, everybody = samples.cases.units, samples.background.units
@@ -54,8 +72,8 @@ def explained(error: FitError, data: Pair, method: str) -> FitError:
     """Name the term at fault where one is, and otherwise give the usual cause and way out."""
     if error.cause == "saturated model":
         return error
-    X, n1 = data.design.X, data.n1
-    for name, column in zip(data.design.names, X.T, strict=True):
+    X, n1 = data.matrix.X, data.n1
+    for name, column in zip(data.matrix.names, X.T, strict=True):
         for sample, rows in (("case", column[:n1]), ("row of the background", column[n1:])):
             if name != "Intercept" and np.ptp(rows) == 0:
                 return FitError(

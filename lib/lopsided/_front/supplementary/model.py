@@ -1,27 +1,31 @@
 """What a fit to cases and a background can do afterwards."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from lopsided._estimators.supplementary import Response, Solution
 from lopsided._estimators.supplementary.profile import Profile
-from lopsided._front.fit import Fit, Model, wald_interval
+from lopsided._front import columns
+from lopsided._front.fit import Fit
+from lopsided._front.model import Model
 from lopsided._front.supplementary.pairing import Pair
 from lopsided._front.supplementary.unknown import PrevalenceProfile
-from lopsided._front.tables import label
 from lopsided._numerics import Array
+from lopsided._numerics.sandwich import Sampling
 from lopsided.errors import InputError
 
 
 class SupplementaryModel(Model):
     """`transform` takes the user's columns to the coordinates in which theta was found."""
 
-    offers = ("marginal_effects", "profile", "prevalences")
+    offers = ("profile", "prevalences")
+    average: float | None = None  # the mean risk, where only ratios to it are identified
+    barren: dict[str, list[Any]] | None = None  # the levels in which no case occurs
+    everybody: pd.DataFrame | None = None
+    covered = 1.0  # the share of the population outside those levels
 
     def __init__(
         self,
@@ -33,75 +37,100 @@ class SupplementaryModel(Model):
         shares: pd.DataFrame,
         profile: Profile | None,
     ) -> None:
-        super().__init__(pair.design)
+        super().__init__(pair.matrix, pair.drawn[1])
         self.X, self.index = self.X[pair.n1 :], pair.labels
-        self.background, self.factors = pair.frame.iloc[pair.n1 :], pair.factors
+        self.background = pair.frame.iloc[pair.n1 :]
         self.transform, self.response, self.levels = transform, response, levels
         self.theta, self.samples = solution.theta, solution.samples
         self.moments, self.bread = solution.equations.rows, solution.bread[: len(solution.theta)]
-        self.outcome_shares, self.likelihood = shares, profile
+        self.outcome_shares, self.curve_of_prevalence = shares, profile
         self.whole = pair.covered[1] / pair.covered[0]
+        self.barren, self.everybody, self.covered = pair.barren, pair.everybody, pair.covered[1]
+
+    def restore(self, fit: Fit) -> None:
+        self.curve_of_prevalence = vars(self).pop("likelihood")
+        self.sampling = Sampling(self.samples.background.raw_weights)
+
+    def mean_risk(self) -> float:
+        background = self.samples.background
+        risks = self.response.probabilities(self.response.index(background.x, self.theta))
+        return self.covered * background.mean(risks).item()
 
     def predict(self, fit: Fit, data: Any = None) -> pd.Series | pd.DataFrame:
         """Probabilities, by default for the background; a column for each kind of case."""
-        X, index = self.rows(data)
+        data, zero = self._outside_barren(self.everybody if data is None else data)
+        X, _, index = self.rows(data)
         p = self.response.probabilities(self.response.index(X @ self.transform, self.theta))
+        p = p * (1 - zero) / (self.average or 1.0)
         if len(self.levels) == 1:
             return pd.Series(p[:, 0], index=index)
         return pd.DataFrame(p, index=index, columns=self.levels)
 
-    def prevalences(self, fit: Fit) -> pd.DataFrame:
-        """The population share of each kind of case, with a standard error of 0 if given."""
+    def _outside_barren(self, data: Any) -> tuple[Any, Any]:
+        """The rows with each level that has no case replaced by another, and which they are."""
+        if not self.barren or data is None:
+            return data, 0
+        frame = columns.as_frame(data).copy(deep=False)
+        zero = np.zeros(len(frame), dtype=bool)
+        for name, levels in self.barren.items():
+            values, words = columns.column(frame, name), set(map(columns.word, levels))
+            found = values.isin([x for x in values.dropna().unique() if columns.word(x) in words])
+            own = next(
+                c
+                for c in [name, *frame]
+                if c in frame and columns.folded(c) == columns.folded(name)
+            )
+            frame[own] = (
+                values.astype(object).mask(found, self.background[name].iloc[0]).infer_objects()
+            )
+            zero |= found.to_numpy()
+        return frame, zero[:, None]
+
+    def prevalences(self) -> pd.DataFrame:
+        self._require_level()
         return self.outcome_shares.copy()
 
-    def profile(self, fit: Fit) -> PrevalenceProfile:
-        """The profile likelihood of an estimated prevalence: `.table`, `.interval()`, `.plot()`."""
-        if self.likelihood is None:
+    def profile(self) -> PrevalenceProfile:
+        self._require_level()
+        if self.curve_of_prevalence is None:
             raise InputError("The profile needs a binary outcome, fitted with prevalence=None.")
-        if not self.likelihood.points:
-            self.likelihood.trace()
-        return PrevalenceProfile(self.likelihood, self.whole)
+        if not self.curve_of_prevalence.points:
+            self.curve_of_prevalence.trace()
+        return PrevalenceProfile(self.curve_of_prevalence, self.whole)
 
-    def marginal_effects(self, fit: Fit, alpha: float = 0.05) -> pd.DataFrame:
-        """Each variable's effect on the probability, averaged over the background.
+    def _require_level(self) -> None:
+        if self.average is not None:
+            raise InputError(
+                'Under link="log" nothing identifies the prevalence, and so no absolute risk. '
+                "exp(params) are relative risks. For more, give a prevalence."
+            )
 
-        It is a slope for a number, and a difference for a factor or a two-valued variable. The
-        errors count the noise in the coefficients and in the average.
-        """
-        background, response, rows = self.samples.background, self.response, []
-        for term, contrast, low, high, width in self._contrasts():
-            x_low, x_high = (self.encoder.matrix(at)[0] @ self.transform for at in (low, high))
-            before = response.each_probability(replace(background, x=x_low), self.theta)
-            after = response.each_probability(replace(background, x=x_high), self.theta)
-            for level, p0, p1 in zip(self.levels, before, after, strict=True):
-                effects = (p1.value - p0.value) / width
-                scores = response.scores(x_high, p1.slope) - response.scores(x_low, p0.slope)
-                influence = self.moments @ (background.mean((scores.T / width).T) @ self.bread)
-                influence[-len(background) :] += background.weigh(effects) / len(background)
-                se = np.sqrt(self.samples.variance(influence[:, None]).item())
-                rows.append((term, contrast, level, background.mean(effects), se))
-        table = pd.DataFrame(rows, columns=["term", "contrast", "outcome", "estimate", "std.error"])
-        table["statistic"] = table["estimate"] / table["std.error"]
-        table["p.value"] = 2 * ndtr(-table["statistic"].abs())
-        limits = wald_interval(table["estimate"], table["std.error"], alpha)
-        table["conf.low"], table["conf.high"] = limits
-        return table if len(self.levels) > 1 else table.drop(columns="outcome")
+    def signature(self) -> list[Any]:
+        raise InputError("For this kind of fit, name the terms to test in place of a second fit.")
 
-    def _contrasts(self) -> Iterator[tuple[str, str, pd.DataFrame, pd.DataFrame, Any]]:
-        """For each effect: its names, the background before and after, and the change made."""
-        frame = self.background
-        for name, values in frame.items():
-            levels = values.drop_duplicates().sort_values().tolist()
-            if name in self.factors or len(levels) <= 2:
-                base = frame.copy()
-                base[name] = levels[0]
-                for level in levels[1:]:
-                    changed = frame.copy()
-                    changed[name] = level
-                    yield str(name), f"{label(level)} - {label(levels[0])}", base, changed, 1.0
-            else:
-                step, low, high = 1e-5 * values.std(), frame.copy(), frame.copy()
-                # Splines are not defined beyond the data.
-                low[name] = np.maximum(values - step, levels[0])
-                high[name] = np.minimum(values + step, levels[-1])
-                yield str(name), "slope", low, high, (high[name] - low[name]).to_numpy()
+    def facts(self, fit: Fit) -> list[str]:
+        return super().facts(fit) * (self.average is None)
+
+    def over(self, fit: Fit) -> str:
+        return "the population, for which the background stands"
+
+    def population(self, fit: Fit) -> tuple[pd.DataFrame, Array]:
+        """In a level that has no case every effect is zero, so its rows only dilute the rest."""
+        self._require_level()
+        return self.background, self.covered * self.samples.background.weights / len(
+            self.background
+        )
+
+    def means(self, fit: Fit, data: Any, factors: Array) -> dict[Any, tuple[Array, Array]]:
+        moved = replace(self.samples.background, x=self.rows(data)[0] @ self.transform)
+        curves = self.response.each_probability(moved, self.theta)
+        return {
+            level: (p.value, factors @ self.response.scores(moved.x, p.slope))
+            for level, p in zip(self.levels, curves, strict=True)
+        }
+
+    def variance_of_average(self, fit: Fit, slope: Array, effects: Array, shares: Array) -> float:
+        """The noise in the coefficients, and in the average."""
+        influence = self.moments @ (slope @ self.bread)
+        influence[-len(shares) :] += shares * effects
+        return self.samples.variance(influence[:, None]).item()

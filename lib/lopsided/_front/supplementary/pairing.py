@@ -1,14 +1,19 @@
-"""Two frames, from two sources, made into one design."""
+"""Two frames, from two sources, made into one model matrix."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lopsided._front import columns, formula, syntax
-from lopsided._front.design import Design, aligned, prepare
+from lopsided._front.matrix import ModelMatrix, prepare
+from lopsided._front.sampling import Drawn, Options, Plan, repetitions, written_out
 from lopsided._numerics import Array
+from lopsided._numerics.sandwich import product
 from lopsided.errors import InputError, listing, suggestion
 
 SAMPLES = ("cases", "background")
@@ -18,28 +23,33 @@ _MOST_UNCOVERED = 0.1
 
 @dataclass
 class Pair:
-    """The complete rows of both samples, cases first. `extras` has a column or None for each."""
+    """The complete rows of both samples, cases first."""
 
-    design: Design
+    matrix: ModelMatrix
     n1: int
     frame: pd.DataFrame
     labels: pd.Index  # the background's own index
     outcome: pd.Series | None
-    extras: dict[str, list[pd.Series | None]]
-    factors: list[str]
-    missing: int
+    drawn: list[Drawn]
+    clusters: list[pd.Series | None]  # their labels, which mean the same in both samples
     notes: list[str] = field(default_factory=list)
     # The weighted share of each sample that is left, once levels that the other lacks are out.
     covered: tuple[float, float] = (1.0, 1.0)
     covered_by_outcome: pd.Series | None = None
+    barren: dict[str, list[Any]] = field(default_factory=dict)  # the levels that have no case
+    everybody: pd.DataFrame | None = None  # the background with those levels' rows, if it has any
 
 
-def pair(model: str | None, cases: Any, background: Any, extras: dict[str, Any]) -> Pair:
+def pair(model: str | None, cases: Any, background: Any, options: Options) -> Pair:
     """Match the columns, drop incomplete rows, and encode both samples with the same terms."""
     if model is not None and not isinstance(model, str):
         raise InputError("Give a formula such as `~ x1 + x2` first, or None before two matrices.")
     frames = [_frame(data, model) for data in (cases, background)]
-    beside = {key: _extra(key, given, frames) for key, given in extras.items()}
+    each = zip(*(_for_each(*item, frames) for item in options._asdict().items()), strict=True)
+    plans = [
+        _plan(Options(*own), *where) for own, *where in zip(each, frames, SAMPLES, strict=True)
+    ]
+    beside = [list(plan.needed().values()) for plan in plans]
     outcome, right = None, None
     if model is None:
         names = list(frames[0].columns)
@@ -50,7 +60,7 @@ def pair(model: str | None, cases: Any, background: Any, extras: dict[str, Any])
     else:
         shared = set(map(columns.folded, frames[1].columns))
         aside = [name for name in frames[0].columns if columns.folded(name) not in shared]
-        aside += [column.name for one in beside.values() for column in one if column is not None]
+        aside += [column.name for one in beside for column in one]
         left, side = syntax.parse(model, frames[0], aside)
         names = syntax.variables(side, frames[0])[0]
         right = "~" + syntax.respelt(model, frames[0].columns).split("~", 1)[-1]
@@ -68,44 +78,68 @@ def pair(model: str | None, cases: Any, background: Any, extras: dict[str, Any])
     kept = np.ones(len(both), dtype=bool)
     for _, values in both.items():
         kept &= values.notna().to_numpy()
-    for one in [[outcome, None], *beside.values()]:
-        for part, column in zip((kept[:n1], kept[n1:]), one, strict=True):
+    for part, one in ((kept[:n1], [outcome, *beside[0]]), (kept[n1:], beside[1])):
+        for column in one:
             part &= True if column is None else column.notna().to_numpy()
     for name, part in zip(SAMPLES, (kept[:n1], kept[n1:]), strict=True):
         if part.sum() < 2:
             raise InputError(f"The {name} have {part.sum()} complete rows, which is too few.")
     complete = kept.copy()
     factors = [name for name in names if _is_factor(both[name], right or "")]
-    notes = _keep_shared_levels(both[factors], n1, kept) if factors and right else []
+    notes, barren = _keep_shared_levels(both[factors if right else []], n1, kept)
 
-    used = both if kept.all() else both[kept]
+    drawn = [_drawn(*own) for own in zip(plans, np.split(kept, [n1]), SAMPLES, strict=True)]
+    own = [slice(None) if one.positions is None else one.positions for one in drawn]
+    rows: Any = slice(None)
+    if any(one.positions is not None for one in drawn):
+        rows = np.append(np.arange(n1)[own[0]], np.arange(n1, len(both))[own[1]])
+    used = both.iloc[rows]
     try:
-        design = _encode(right, used, hasattr(cases, "columns"))
+        matrix = _encode(right, used, hasattr(cases, "columns"))
     except InputError:  # once more, with labels that say which sample a row is in
-        rows = [f"{i} of the {s}" for f, s in zip(frames, SAMPLES, strict=True) for i in f.index]
-        _encode(right, used.set_axis(pd.Index(rows)[kept]), hasattr(cases, "columns"))
+        places = [f"{i} of the {s}" for f, s in zip(frames, SAMPLES, strict=True) for i in f.index]
+        _encode(right, used.set_axis(pd.Index(places)[rows]), hasattr(cases, "columns"))
         raise
-    masks = kept[:n1], kept[n1:]
+    labels = frames[1].index[own[1]]
     result = Pair(
-        design,
-        int(masks[0].sum()),
+        matrix,
+        len(used) - len(labels),
         used,
-        frames[1].index[masks[1]],
-        None if outcome is None else outcome[masks[0]],
-        {
-            key: [None if c is None else c[mask] for c, mask in zip(one, masks, strict=True)]
-            for key, one in beside.items()
-        },
-        factors,
-        int((~complete).sum()),
+        labels,
+        None if outcome is None else outcome.iloc[own[0]],
+        drawn,
+        [plan.labels("cluster", some) for plan, some in zip(plans, own, strict=True)],
         notes,
+        barren=barren,
     )
     if notes:
-        _measure_cover(result, beside["weights"], outcome, complete, kept, n1)
+        _measure_cover(result, plans, outcome, np.split(complete, [n1]), np.split(kept, [n1]))
+    if barren:
+        result.everybody = both[n1:].set_axis(frames[1].index)[complete[n1:]]
     return result
 
 
-def _encode(right: str | None, used: pd.DataFrame, named: bool) -> Design:
+@contextmanager
+def _within(sample: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In the {sample}: {error}") from None
+
+
+def _plan(options: Options, frame: pd.DataFrame, sample: str) -> Plan:
+    with _within(sample):
+        return Plan(options, frame)
+
+
+def _drawn(plan: Plan, kept: Array, sample: str) -> Drawn:
+    with _within(sample):
+        drawn = plan.on(rows := np.flatnonzero(kept), lone=True)
+        counts = drawn.sampling.counts
+        return drawn if counts is None else written_out(drawn, rows, repetitions(counts))
+
+
+def _encode(right: str | None, used: pd.DataFrame, named: bool) -> ModelMatrix:
     return prepare(right, used if right or named else used.to_numpy())
 
 
@@ -127,25 +161,19 @@ def _matched(frame: pd.DataFrame, names: list[str], sample: str) -> pd.DataFrame
     return pd.DataFrame(found, index=frame.index, copy=False)
 
 
-def _extra(key: str, given: Any, frames: list[pd.DataFrame]) -> list[pd.Series | None]:
-    """An option's column in each sample: from one name, or from a (cases, background) pair."""
-    if given is None:
-        return [None, None]
+def _for_each(key: str, given: Any, frames: list[pd.DataFrame]) -> list[Any]:
+    """An option for each sample: from one name, or from a (cases, background) pair."""
     if isinstance(given, str):
-        found = [columns.find(frame, given) for frame in frames]
-        if found[0] is None and found[1] is None:
+        found = [columns.find(frame, given) is not None for frame in frames]
+        if not any(found):
             hint = suggestion(given, [*frames[0].columns, *frames[1].columns])
             raise InputError(f"Neither sample has a column `{given}`. {hint}")
-        return found
+        return [given if there else None for there in found]
+    if given is None or callable(given) or isinstance(given, Mapping | Real):
+        return [given, given]
     if not isinstance(given, tuple | list) or len(given) != 2:
         raise InputError(f"`{key}` must be a column's name, or a pair (cases, background).")
-    return [_one_extra(key, *each) for each in zip(given, frames, SAMPLES, strict=True)]
-
-
-def _one_extra(key: str, given: Any, frame: pd.DataFrame, sample: str) -> pd.Series | None:
-    if given is None or isinstance(given, str):
-        return None if given is None else _matched(frame, [given], sample)[given]
-    return aligned(f"{key} of the {sample}", given, frame)
+    return list(given)
 
 
 def _numeric(values: pd.Series) -> bool:
@@ -193,8 +221,11 @@ def _is_factor(values: pd.Series, right: str) -> bool:
     return syntax.is_declared_factor(values.name, right) or not _numeric(values)
 
 
-def _keep_shared_levels(factors: pd.DataFrame, n1: int, kept: Array) -> list[str]:
+def _keep_shared_levels(
+    factors: pd.DataFrame, n1: int, kept: Array
+) -> tuple[list[str], dict[str, list[Any]]]:
     """Strike from `kept` the rows of levels that one sample lacks: they have no finite estimate."""
+    barren: dict[str, list[Any]] = {}
     notes, before = [], kept[:n1].sum()
     for name, values in factors.items():
         if values.dtype == object:
@@ -218,8 +249,11 @@ def _keep_shared_levels(factors: pd.DataFrame, n1: int, kept: Array) -> list[str
                     f"`{name}` is {listing(levels)} only in the {sample}, so no coefficient exists "
                     f"for that. Those {count.sum():,} rows are left out, and the coefficients "
                     "describe the rest of the population."
+                    + " Their predicted risk is zero."
+                    * (sample == "background")
                 )
-    return notes
+        barren |= {str(name): only[1]} if only[1] else {}
+    return notes, barren
 
 
 def _false_factor(values: pd.Series) -> bool:
@@ -232,19 +266,19 @@ def _false_factor(values: pd.Series) -> bool:
 
 def _measure_cover(
     result: Pair,
-    weights: list[pd.Series | None],
+    plans: list[Plan],
     outcome: pd.Series | None,
-    complete: Array,
-    kept: Array,
-    n1: int,
+    complete: list[Array],
+    kept: list[Array],
 ) -> None:
     shares = []
-    for rows, column in zip((slice(n1), slice(n1, None)), weights, strict=True):
-        mask = complete[rows]
-        weight = np.ones(mask.sum()) if column is None else columns.positive(column[mask])
-        shares.append(pd.DataFrame({"all": weight, "kept": weight * kept[rows][mask]}))
+    for j, plan in enumerate(plans):
+        whole = plan.on(np.flatnonzero(complete[j]), lone=True)
+        mass = product(np.ones(complete[j].sum()), whole.sampling.mass)
+        shares.append(pd.DataFrame({"all": mass, "kept": mass * kept[j][complete[j]]}))
+        result.drawn[j] = replace(result.drawn[j], dropped=whole.dropped)
     cases, background = (float(part["kept"].sum() / part["all"].sum()) for part in shares)
     result.covered = (cases, background)
     if outcome is not None:
-        totals = shares[0].groupby(outcome[complete[:n1]].to_numpy()).sum()
+        totals = shares[0].groupby(outcome[complete[0]].to_numpy()).sum()
         result.covered_by_outcome = totals["kept"] / totals["all"]

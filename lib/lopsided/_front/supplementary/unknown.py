@@ -8,13 +8,14 @@ from scipy.special import expit, logit
 
 from lopsided._estimators.supplementary import Binary, Response, Samples, Solution, solve
 from lopsided._estimators.supplementary.profile import EDGE, Profile
-from lopsided._front.fit import critical_value
+from lopsided._front.model import critical_value
 from lopsided.errors import FitError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _WAY_OUT = "Give a prevalence from another source, and try several values."
+_SLOPES_ALONE = ' If the event is rare, link="log" gives the slopes without a prevalence.'
 # With a standard error under this share of the way to 0 or 1, the profile is close to a parabola.
 _SHARP = 0.1
 
@@ -83,7 +84,7 @@ def search(
         try:
             profile = Profile(samples, model, method).trace()
         except FitError as error:
-            raise FitError(f"{error} {_WAY_OUT}", error.cause) from None
+            raise FitError(f"{error} {_WAY_OUT}{_SLOPES_ALONE}", error.cause) from None
     best, cause = profile.best, "no finite maximiser"
     problem = "The likelihood has no maximum: it keeps rising as the coefficients run off."
     if best <= EDGE or best >= 1 - EDGE:
@@ -102,7 +103,7 @@ def search(
     low, high = shown.interval()
     failure = FitError(
         f"{problem} The data allow any prevalence from {low:.2g} to {high:.2g} (95% interval; "
-        f"this error's `profile` has the curve). {_WAY_OUT}",
+        f"this error's `profile` has the curve). {_WAY_OUT}" + _SLOPES_ALONE * (low < EDGE),
         cause,
     )
     vars(failure)["profile"] = shown
@@ -143,6 +144,6 @@ def _refuse_saturated(samples: Samples, model: Response) -> None:
         raise FitError(
             "The model is saturated: it has a coefficient for each kind of row, so "
             "every prevalence fits equally well and nothing identifies it. Give the prevalence, "
-            "or add a continuous regressor.",
+            "or add a continuous regressor." + _SLOPES_ALONE,
             "saturated model",
         )

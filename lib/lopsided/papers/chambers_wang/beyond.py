@@ -10,7 +10,7 @@ import pandas as pd
 from lopsided import datasets
 from lopsided._estimators.auxiliary import methods
 from lopsided._estimators.auxiliary.totals import Estimates, Totals
-from lopsided._front.design import prepare
+from lopsided._front.matrix import prepare
 from lopsided._numerics import Array
 from lopsided.papers.chambers_wang import designs
 from lopsided.papers.chambers_wang.designs import Design, Sample

@@ -11,14 +11,19 @@ from scipy.integrate import quad
 from scipy.special import ndtr
 
 from lopsided._estimators.variable_probability import inference
-from lopsided._estimators.variable_probability.ipw import WeightedFit, fit_weighted, weighted_shares
+from lopsided._estimators.variable_probability.ipw import (
+    WeightedFit,
+    fit_weighted,
+    retained,
+    weighted_shares,
+)
 from lopsided._estimators.variable_probability.neighbourhoods import (
     Smoothing,
     build,
     rule_of_thumb,
 )
 from lopsided._estimators.variable_probability.sel import SelFit, fit_linear
-from lopsided._front.fit import critical_value
+from lopsided._front.model import critical_value
 from lopsided._numerics import Array
 from lopsided.errors import FitError
 from lopsided.papers.shared_work import SharedWork, once
@@ -82,7 +87,7 @@ class Sample(SharedWork):
 
     @once
     def gmm_fit(self) -> WeightedFit:
-        return fit_weighted(self.y, self.X, self.retention, leverage=False)
+        return fit_weighted(self.y, self.X, retained(self.retention), leverage=False)
 
     @once
     def default_fit(self) -> SelFit:
@@ -127,16 +132,18 @@ def _with_errors(fit: WeightedFit) -> dict[str, Any]:
 
 
 def ls(sample: Sample) -> dict[str, Any]:
-    return _with_errors(fit_weighted(sample.y, sample.X, np.ones(len(sample.y)), leverage=False))
+    return _with_errors(
+        fit_weighted(sample.y, sample.X, retained(np.ones(len(sample.y))), leverage=False)
+    )
 
 
 def gmm(sample: Sample) -> dict[str, Any]:
-    shares, covariance = weighted_shares(sample.stratum, sample.retention)
+    shares, covariance = weighted_shares(sample.stratum, retained(sample.retention))
     return _with_errors(sample.gmm_fit) | {"q1": (shares[0], np.sqrt(covariance[0, 0]))}
 
 
 def gmm_hc3(sample: Sample) -> dict[str, Any]:
-    return _with_errors(fit_weighted(sample.y, sample.X, sample.retention))
+    return _with_errors(fit_weighted(sample.y, sample.X, retained(sample.retention)))
 
 
 def _papers_sel(sample: Sample, bandwidth: float) -> dict[str, Any]:

@@ -116,7 +116,7 @@ def _profile(sample: Sample, smoothing: Smoothing, slopes: Array) -> Array:
         return ratios
     for k, slope in enumerate(slopes):
         try:
-            ratios[k] = inference.linear_ratio(fit, np.array([[0.0, 1.0]]), np.array([slope]))
+            ratios[k] = inference.peak(fit).ratio(np.array([[0.0, 1.0]]), np.array([slope]))
         except FitError:
             continue
     return ratios

@@ -11,7 +11,7 @@ from scipy.special import expit, logit
 import lopsided as lp
 from lopsided._front import columns
 from lopsided._front.auxiliary.known import term_key
-from lopsided._front.design import prepare
+from lopsided._front.matrix import prepare
 from lopsided._numerics.sandwich import invert
 from lopsided.errors import LopsidedError
 from lopsided.workbench.own_data.request import Request
@@ -30,15 +30,18 @@ def naive(request: Request, fit: "lp.Fit") -> "lp.Fit":
     """On the rows and columns that the corrected fit used."""
     options, data = request.options, fit._model.frame
     assert data is not None
-    if request.method == "relogit":
-        return lp.relogit(request.formula, data, bias=None, event=options.get("event"))
     if request.method == "supplementary":
         stacked = data.assign(**{"is a case": np.arange(len(data)) < len(data) - len(fit._model.X)})
         return lp.relogit(f"`is a case` ~{request.formula.split('~', 1)[-1]}", stacked, bias=None)
+    data = data[~data.index.duplicated()]
+    same = {key: x for key, x in options.items() if key in ("family", "event", "instruments")}
+    if "counts" in options:
+        same["counts"] = columns.column(request.frames["file"], options["counts"])[data.index]
+    if request.method == "relogit":
+        return lp.relogit(request.formula, data, bias=None, **same)
     if request.method == "auxiliary":
-        same = {key: options[key] for key in ("family", "event") if key in options}
         return lp.auxiliary(request.formula, data, method="smle", **same)
-    return lp.ipw(request.formula, data, instruments=options.get("instruments"))
+    return lp.ipw(request.formula, data, **same)
 
 
 def possible(compute: Callable[[], Any]) -> tuple[Any, str]:
@@ -65,7 +68,8 @@ def variables(request: Request, fit: "lp.Fit") -> pd.DataFrame:
 
 def collinearity(fit: "lp.Fit") -> pd.DataFrame:
     """Variance inflation factors, and the largest row's share of each column's variation."""
-    X = pd.DataFrame(fit._model.X, columns=fit._model.encoder.names)
+    names = fit._model.encoder.names
+    X = pd.DataFrame(fit._model.X, columns=getattr(fit._model, "names", names))
     centred = (X - X.mean()).loc[:, X.std() > 0]
     products = (centred.T @ centred).to_numpy()
     inflation = invert(products).diagonal() * products.diagonal() if products.size else []
@@ -74,13 +78,17 @@ def collinearity(fit: "lp.Fit") -> pd.DataFrame:
 
 
 def further_tables(request: Request, fit: "lp.Fit") -> Iterator[tuple[str, Callable[[], Any]]]:
-    """What the family offers beyond its coefficients, by caption."""
-    if request.method == "relogit":
+    """What the fit offers beyond its coefficients, by caption."""
+
+    def effects() -> pd.DataFrame:
+        return fit.marginal_effects().drop(columns="term")
+
+    yield f"Average marginal effects, over {fit._model.over(fit)}", effects
+    if hasattr(fit, "odds_ratios"):
         yield "Odds ratios", fit.odds_ratios
+    if hasattr(fit, "zeros_to_collect"):
         yield "Zeros needed to come within 10% of the least standard errors", fit.zeros_to_collect
-    elif request.method == "supplementary":
-        yield "Average marginal effects", fit.marginal_effects
-    elif request.method == "sel":
+    if hasattr(fit, "spec_test"):
 
         def specification() -> pd.DataFrame:
             test = fit.spec_test()

@@ -17,6 +17,9 @@ def effects(fits: dict[str, "lp.Fit"]) -> Figure:
     """Each fit's prediction along one regressor, with the others at typical values."""
     model = fits["corrected"]._model
     assert model.frame is not None
+    what = "predicted mean of the outcome"
+    if getattr(model, "average", None):  # the naive fit's probabilities are on another scale
+        fits, what = {"corrected": fits["corrected"]}, "risk, relative to the average"
     names = model.encoder.variables[:_MOST_PANELS]
     figure, panels = _grid(len(names))
     for axes in panels[1:]:
@@ -41,7 +44,7 @@ def effects(fits: dict[str, "lp.Fit"]) -> Figure:
         if not continuous:
             axes.margins(x=0.25)
             axes.tick_params("x", labelrotation=30 if len(grid) > 3 else 0)
-    figure.supylabel("predicted mean of the outcome", fontsize=10)
+    figure.supylabel(what, fontsize=10)
     if panels:
         low, high = Bbox.union([axes.dataLim for axes in panels]).intervaly
         if 0 < 30 * low < high:  # a rare event's risk would lie flat on the axis

@@ -70,11 +70,16 @@ class Request:
     def arguments(self, **changes: Any) -> dict[str, Any]:
         others = {key: frame for key, frame in self.frames.items() if key != "file"}
         options = others | self.options | changes
+        for key in ("strata", "cluster"):
+            if self.method == "supplementary" and isinstance(options.get(key), list):
+                options[key] = (options[key],) * 2  # a plain list would be a column for each file
         retention, strata = options.get("retention"), options.get("strata")
         if isinstance(retention, dict) and isinstance(strata, str):
             # Typed labels are text, and the file's may be numbers.
-            levels = columns.column(self.frames["file"], strata).dropna().unique()
-            as_typed = {columns.word(level): level for level in levels}
+            found = columns.find(self.frames["file"], strata)
+            as_typed = (
+                {} if found is None else {columns.word(x): x for x in found.dropna().unique()}
+            )
             options["retention"] = {
                 as_typed.get(columns.word(k), k): p for k, p in retention.items()
             }

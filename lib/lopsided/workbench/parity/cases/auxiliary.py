@@ -1,5 +1,6 @@
 """Chambers–Wang against lm, glm, survey, and the paper's likelihoods written in R."""
 
+import re
 from functools import partial
 from typing import Any
 
@@ -33,7 +34,8 @@ def _ours(
     census: pd.DataFrame, d: pd.DataFrame, rest: pd.DataFrame, errors: bool, **options: Any
 ) -> dict[str, Any]:
     formula = _LOGISTIC if options.get("family") == "binomial" else _LINEAR
-    fit = lp.auxiliary(formula, d, means=census.mean(), population=census, **options)
+    means = census.mean()[re.findall(r"\w+", formula)]
+    fit = lp.auxiliary(formula, d, means=means, population=census, **options)
     values = {"coefficients": fit.params} | ({"standard errors": fit.bse} if errors else {})
     if options["method"] in ("calw", "limcal"):
         values["weights"] = np.asarray(fit.calibration_weights())

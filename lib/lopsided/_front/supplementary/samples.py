@@ -1,4 +1,4 @@
-"""The options that describe the sampling, checked and turned into the estimators' samples."""
+"""Outcomes, prevalences and sampling, checked and turned into the estimators' samples."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,6 +8,7 @@ import pandas as pd
 
 from lopsided._estimators.supplementary import Sample, Samples
 from lopsided._front import columns
+from lopsided._front.sampling import Drawn
 from lopsided._front.supplementary.pairing import SAMPLES, Pair
 from lopsided._numerics import Array
 from lopsided.errors import InputError, listing
@@ -77,29 +78,41 @@ def prevalences(prevalence: Any, levels: list[Any]) -> Array:
 
 
 def build(pair: Pair, x: Array, levels: list[Any]) -> Samples:
-    sizes = pair.n1, len(x) - pair.n1
-    weights = [None if w is None else columns.positive(w) for w in pair.extras["weights"]]
-    strata = _codes(pair.extras["strata"], sizes, own=False)
-    units = _codes(pair.extras["cluster"], sizes, own=True)
-    outcome = None
+    parts = np.split(x, [pair.n1])
+    sizes = list(map(len, parts))
+    layers = [None if d.labels is None else pd.Series(d.labels[d.strata]) for d in pair.drawn]
+    strata, units = _codes(layers, sizes, own=False), _codes(pair.clusters, sizes, own=True)
+    # A label that one sample uses in several strata names a different cluster in each.
+    own = [(d.sampling.clusters, u) for d, u in zip(pair.drawn, units, strict=True)]
+    if any(nested is not None and nested.max() >= len(np.unique(u)) for nested, u in own):
+        crossed = np.concatenate(units) * (1 + max(s.max() for s in strata)) + np.concatenate(
+            strata
+        )
+        units = np.split(pd.factorize(crossed)[0], [pair.n1])
+    outcomes = [None, None]
     if pair.outcome is not None and len(levels) > 1:
-        outcome = pd.Index(levels).get_indexer(pd.Index(pair.outcome.to_numpy())) + 1
-    return Samples(
-        Sample(x[: pair.n1], weights[0], outcome, strata[0], units[0]),
-        Sample(x[pair.n1 :], weights[1], None, strata[1], units[1]),
-    )
+        outcomes[0] = pd.Index(levels).get_indexer(pd.Index(pair.outcome.to_numpy())) + 1
+    cases, background = map(_sample, parts, pair.drawn, outcomes, strata, units)
+    return Samples(cases, background)
 
 
-def _codes(given: list[pd.Series | None], sizes: tuple[int, int], own: bool) -> list[Array | None]:
+def _sample(x: Array, drawn: Drawn, outcome: Any, strata: Any, units: Any) -> Sample:
+    design = drawn.sampling
+    cells = np.zeros(len(x), dtype=int) if design.strata is None else design.strata
+    sizes = None if design.strata is None or design.drawn is None else design.drawn[cells]
+    fractions = None if design.fractions is None else design.fractions[cells]
+    fixed = design.strata is not None or drawn.labels is None
+    return Sample(x, design.weights, outcome, strata, units, fixed, sizes, fractions)
+
+
+def _codes(given: list[pd.Series | None], sizes: list[int], own: bool) -> list[Any]:
     """Codes common to both samples. One without the column is one stratum, or a unit a row."""
     present = [column.astype(object) for column in given if column is not None]
     if not present:
         return [None, None]
     codes, levels = pd.factorize(pd.concat(present))
-    if own and len(levels) < 2:
-        raise InputError(f"`{present[0].name}` is the same in every row, so it makes one cluster.")
     if len(present) == 2:
-        return [codes[: sizes[0]], codes[sizes[0] :]]
+        return np.split(codes, sizes[:1])
     return [
         codes if column is not None else len(levels) + np.arange(size) * own
         for column, size in zip(given, sizes, strict=True)
@@ -117,7 +130,8 @@ def check_pooled(pair: Pair, samples: Samples, method: str, prevalence: Array | 
             weights = pd.Series(sample.weights).groupby(strata)
             if (weights.max() > weights.min() * (1 + 1e-6)).any():
                 raise InputError(
-                    f'method="{method}" takes weights only with `strata` within which they are '
+                    f'method="{method}" takes weights or retention only with `strata` within which '
+                    "they are "
                     f"constant, and those of the {name} vary. Use {other}, which takes any weights."
                 )
     if not shares[0].index.equals(shares[1].index):
@@ -132,13 +146,22 @@ def check_pooled(pair: Pair, samples: Samples, method: str, prevalence: Array | 
         )
 
 
-def described(pair: Pair) -> dict[str, object]:
-    """What was taken for weights, strata and clusters, since a name may be in one sample only."""
-    lines: dict[str, object] = {}
-    for key, both in pair.extras.items():
-        if any(column is not None for column in both):
-            lines[key.capitalize()] = ", ".join(
-                f"{'none' if column is None else f'`{column.name}`'} in the {sample}"
-                for column, sample in zip(both, SAMPLES, strict=True)
-            )
-    return lines
+def described(pair: Pair) -> Drawn:
+    """For the summary, which says what each sample had, as a name may be in one of them only."""
+    cases, background = pair.drawn
+    return Drawn(
+        description=f"the cases, {cases.description}. The background, {background.description}",
+        dropped=cases.dropped + background.dropped,
+        idle=cases.idle + background.idle,
+    )
+
+
+def columns_used(pair: Pair) -> dict[str, object]:
+    return {
+        key.capitalize(): ", ".join(
+            f"{drawn.columns.get(key, 'none')} in the {sample}"
+            for drawn, sample in zip(pair.drawn, SAMPLES, strict=True)
+        )
+        for key in ("weights", "strata", "cluster")
+        if any(key in drawn.columns for drawn in pair.drawn)
+    }

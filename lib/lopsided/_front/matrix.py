@@ -20,7 +20,7 @@ _BLOCK = 2048  # rows that stay in the cache while a matrix is turned into colum
 
 
 @dataclass(frozen=True)
-class Design:
+class ModelMatrix:
     """The complete rows of a sample. Everything here has one entry for each of them."""
 
     X: Array
@@ -48,13 +48,6 @@ class Design:
             raise InputError("The formula needs an outcome, as in `y ~ x`.")
         return self.outcome
 
-    def weights(self) -> Array | None:
-        return columns.positive(self.extras["weights"]) if "weights" in self.extras else None
-
-    def codes(self, extra: str) -> Array | None:
-        """An extra column as integer codes from zero, in the order of its sorted levels."""
-        return pd.factorize(self.extras[extra], sort=True)[0] if extra in self.extras else None
-
 
 def prepare(
     model: Any,
@@ -64,8 +57,8 @@ def prepare(
     others: Mapping[str, str | None] | None = None,
     offset: bool = False,
     grouped: bool = False,
-) -> Design:
-    """Build the design from a formula and a frame, or from an outcome and a matrix.
+) -> ModelMatrix:
+    """Build the model matrix from a formula and a frame, or from an outcome and a matrix.
 
     Each of ``extras`` is a column's name, an array or None. ``others`` are one-sided formulas.
     A row that lacks any value that is needed is dropped from all of them. Arrays get a constant
@@ -106,13 +99,15 @@ def prepare(
     elif left:
         outcome = formula.evaluate(left, sample)
     encoded = {key: _encode_with_offsets(side, sample)[:2] for key, side in sides.items()}
-    return Design(
+    return ModelMatrix(
         X, encoder, outcome, beside, encoded, kept, index, model, sample.frame, shift, tallies
     )
 
 
-def _from_arrays(outcome: Any, data: Any, given: dict[str, Any], others: dict[str, str]) -> Design:
-    frame = _array_frame(data)
+def _from_arrays(
+    outcome: Any, data: Any, given: dict[str, Any], others: dict[str, str]
+) -> ModelMatrix:
+    frame = array_frame(data)
     given = given if outcome is None else {"outcome": outcome, **given}
     beside = {key: aligned(key, value, frame) for key, value in given.items()}
     # A sum is finite only if every value is, and is the quickest way to ask.
@@ -133,7 +128,7 @@ def _from_arrays(outcome: Any, data: Any, given: dict[str, Any], others: dict[st
         sample = Sample.of(read, frame.index, {}, beside.get("counts"))
         encoded[key] = _encode_with_offsets(side, sample)[:2]
     response = beside.pop("outcome", None)
-    return Design(X, encoder, response, beside, encoded, kept, frame.index, None, frame)
+    return ModelMatrix(X, encoder, response, beside, encoded, kept, frame.index, None, frame)
 
 
 def _encode_with_offsets(
@@ -213,7 +208,7 @@ def _complete_rows(needed: list[pd.Series], frame: pd.DataFrame) -> Array:
     return kept
 
 
-def _array_frame(data: Any) -> pd.DataFrame:
+def array_frame(data: Any) -> pd.DataFrame:
     if hasattr(data, "columns"):
         return columns.as_frame(data).rename(columns=str)
     if isinstance(data, pd.Series):

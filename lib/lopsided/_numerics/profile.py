@@ -1,0 +1,108 @@
+"""Likelihood-ratio tests and profile intervals, for any likelihood with a peak."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.linalg import null_space
+
+from lopsided._numerics import Array
+from lopsided._numerics.newton import Maximum, Objective, Terms, maximise
+from lopsided.errors import FitError
+
+# From a start, along the columns of a matrix: the highest point, its value and its whole gradient.
+# The search may stop at any value above the third argument.
+Climb = Callable[[Array, Array, float], tuple[Array, float, Array]]
+
+_FARTHEST = 1e3  # standard errors from the estimate; a limit beyond them counts as infinite
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A log likelihood's maximum over t. The coefficients are ``origin + transform t``."""
+
+    climb: Climb
+    point: Array
+    value: float
+    hessian: Array
+    transform: Array
+    origin: Array | float = 0.0
+    precision: float = 1e-5  # of the root of LR at a limit. One more step then squares it.
+
+    @classmethod
+    def of(
+        cls, objective: Objective, top: Maximum, transform: Array, origin: Array | float = 0.0
+    ) -> "Peak":
+        return cls(partial(_climb, objective), top.point, top.value, top.hessian, transform, origin)
+
+    @property
+    def coefficients(self) -> Array:
+        return self.origin + self.transform @ self.point
+
+    def nearest(self, point: Array, rows: Array, gap: Array) -> Array:
+        """The move from ``point`` that changes ``rows`` t by ``gap``, and costs the least."""
+        towards = np.linalg.solve(self.hessian, rows.T)
+        return point + towards @ np.linalg.solve(rows @ towards, gap)
+
+    def statistic(self, restricted: float) -> float:
+        return max(2 * (self.value - restricted), 0.0)
+
+    def ratio(self, matrix: Array, values: Array) -> float:
+        """LR for the hypothesis that ``matrix`` times the coefficients is ``values``."""
+        rows = matrix @ self.transform
+        norms = np.linalg.norm(rows, axis=1)
+        rows, gap = rows / norms[:, None], (values - matrix @ self.coefficients) / norms
+        start = self.nearest(self.point, rows, gap)
+        return self.statistic(self.climb(start, null_space(rows), np.inf)[1])
+
+    def interval(self, term: int, critical: float) -> tuple[float, float]:
+        """The values of one coefficient at which the root of LR reaches ``critical``."""
+        row = self.transform[term]
+        se = np.sqrt(-row @ np.linalg.solve(self.hessian, row))
+        free = null_space(row[None])
+        low, high = (self._distance(sign * row / se, free, critical) for sign in (-1, 1))
+        return self.coefficients[term] - se * low, self.coefficients[term] + se * high
+
+    def _distance(self, row: Array, free: Array, critical: float) -> float:
+        """How far ``row`` t can rise until the root of LR is ``critical``: Newton, in a bracket."""
+        path = self.nearest(np.zeros(len(row)), row[None], np.ones(1))
+        level = self.value - critical**2 / 2  # any point above this is in the interval
+        inside, outside, anchor, distance = 0.0, np.inf, self.point, critical
+        for _ in range(100):
+            try:
+                point, value, gradient = self.climb(
+                    anchor + (distance - inside) * path, free, level
+                )
+                root = np.sqrt(self.statistic(value))
+                slope = -gradient @ path / max(root, 1e-8)
+            except FitError:  # too far for the other coefficients to follow, or out of the domain
+                root, slope = np.inf, 0.0
+            if root < critical:
+                path = (point - anchor) / (distance - inside)
+                inside, anchor = distance, point
+            else:
+                outside = distance
+            guess = distance + (critical - root) / slope if slope > 0 else np.inf
+            if abs(root - critical) < self.precision and slope > 0:
+                return float(guess)
+            if inside > _FARTHEST:
+                return np.inf
+            if outside - inside < 1e-6:
+                # A jump in the profile is a limit. A fit that fails there leaves the limit unknown.
+                return inside if np.isfinite(root) else np.nan
+            usable = inside < guess < min(outside, 3 * distance)
+            distance = guess if usable else min((inside + outside) / 2, 3 * distance)
+        return np.nan
+
+
+def _climb(objective: Objective, start: Array, free: Array, _: float) -> tuple[Array, float, Array]:
+    def restricted(move: Array) -> Terms:
+        value, gradient, hessian = objective(start + free @ move)
+        return value, gradient @ free, free.T @ hessian @ free
+
+    try:
+        move = maximise(restricted, np.zeros(free.shape[1])).point
+    except FitError:  # far from the peak its parabola is a poor guide, and the origin a safer one
+        move = maximise(restricted, -start @ free).point
+    return start + free @ move, *objective(start + free @ move)[:2]
