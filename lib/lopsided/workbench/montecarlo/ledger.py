@@ -55,6 +55,16 @@ def watching() -> Iterator[Watch]:
         _here.watch = outer
 
 
+@contextlib.contextmanager
+def unwatched() -> Iterator[None]:
+    """For what lopsided itself reads on a study's behalf."""
+    outer, _here.watch = getattr(_here, "watch", None), None
+    try:
+        yield
+    finally:
+        _here.watch = outer
+
+
 def begin_study() -> None:
     """Forget what earlier studies read, unless this one runs inside a replication."""
     if not getattr(_here, "watch", None):
@@ -92,10 +102,10 @@ def own_modules() -> dict[str, ModuleType]:
     }
 
 
+@unwatched()
 def file_digest(name: str) -> str | None:
     """Of a file's bytes or a folder's names. None where there is neither."""
     path = Path(name)
-    watch, _here.watch = getattr(_here, "watch", None), None
     try:
         if path.is_dir():
             return hashlib.sha256(ascii(sorted(path.iterdir())).encode()).hexdigest()
@@ -113,8 +123,6 @@ def file_digest(name: str) -> str | None:
         return digest
     except (OSError, ValueError):
         return None
-    finally:
-        _here.watch = watch
 
 
 def unchanged(files: Mapping[str, str | None]) -> bool:

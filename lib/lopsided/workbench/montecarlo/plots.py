@@ -11,14 +11,14 @@ from matplotlib.lines import Line2D
 from lopsided.workbench.montecarlo.measures import Draws
 
 _COVERS, _MISSES = "#9ecae1", "#D55E00"
-_MARKERS = "osD^vPX*"
+_MARKERS = "osD^vPX"
 
 
 def zip_plot(panels: Mapping[tuple[str, str], Draws], parameter: str, level: float) -> Figure:
     """Each interval about the truth, ranked by how nearly it misses."""
     designs, estimators = (list(dict.fromkeys(names)) for names in zip(*panels, strict=True))
-    across = min(len(estimators), 4)
-    each = -(-len(estimators) // across)  # rows for a design
+    each = -(-len(estimators) // 4)  # rows for a design
+    across = -(-len(estimators) // each)
     size = max(2.1 * across, 5), 0.9 + 2.1 * each * len(designs)
     figure = Figure(figsize=size, layout="constrained")
     grid = figure.subplots(each * len(designs), across, sharey=True, squeeze=False)
@@ -79,7 +79,7 @@ def across_designs(cells: pd.DataFrame, target: float | None) -> Figure:
         for cell in cells[cells["parameter"] == parameter].itertuples():
             k = estimators.index(cell.estimator)
             y = designs.index(cell.design) + 0.8 * ((k + 0.5) / len(estimators) - 0.5)
-            style: dict[str, Any] = {"color": f"C{k}", "marker": _MARKERS[k % 8], "markersize": 4}
+            style: dict[str, Any] = {"color": f"C{k}", "marker": _MARKERS[k % 7], "markersize": 4}
             keys[cell.estimator] = Line2D([], [], **style)
             face = "white" if cell.unstable else f"C{k}"
             axes.errorbar(cell.ours, y, xerr=1.96 * cell.mc_se, markerfacecolor=face, **style)

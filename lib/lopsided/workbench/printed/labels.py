@@ -58,7 +58,7 @@ def folded(label: str) -> str:
     """The same for labels that differ only in case, spacing, script, or the order of fields."""
     text = unicodedata.normalize("NFKC", scale_in(label)[0]).casefold().replace("−", "-")
     text = re.sub(r"[α-ω]", lambda m: unicodedata.name(m[0]).split()[-1].lower(), text)
-    text = re.sub(r"[\s_]", "", text.replace("lamda", "lambda")).replace("–", "-")
+    text = re.sub(r"[\s_]", "", text.replace("lamda", "lambda")).replace("–", "-").rstrip(".:")
     text = re.sub(r"(?<![\w.])\d*[.,]?\d+(?![\w.])", _shortest, text)
     return ";".join(sorted(text.split(";")))
 

@@ -46,8 +46,10 @@ def is_pasted(source: str | Path) -> bool:
 
 def _from_text(text: str, reading: Reading) -> Sheet:
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
-    if reading.sheet is not None or "\0" in text:
-        raise InputError("This is no .xlsx workbook, so it must be text, and has no `sheet`.")
+    if "\0" in text:
+        raise InputError("This is neither an .xlsx workbook nor text, since it holds zero bytes.")
+    if reading.sheet is not None:
+        raise InputError("This is text, and has no `sheet`.")
     if not reading.separator and _MARKDOWN_RULE.search(text):
         sheet = _from_markdown(text)
     elif not reading.separator and latex.is_latex(text):

@@ -6,11 +6,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from lopsided.workbench.montecarlo import ledger
 from lopsided.workbench.montecarlo.blocks import TURN, StudyError
 from lopsided.workbench.parity import bridge
 
 
 @cache
+@ledger.unwatched()
 def interface() -> Any:
     """rpy2's lower layer, which is alike in 3.5 and 3.6, and needs no converter in a thread."""
     if not bridge.available():
