@@ -38,8 +38,7 @@ def population(size=1500):
 
 CENSUS = population()
 SAMPLE, CASES = CENSUS.head(250), CENSUS.query("d == 1")
-MEANS = CENSUS[["y", "x", "d"]].mean().round(4).to_dict()
-Y, X, D = MEANS.values()
+Y, X, D = CENSUS[["y", "x", "d"]].mean().round(4)
 
 
 @pytest.fixture(autouse=True)
@@ -69,7 +68,8 @@ def assert_equals(line, fit):
 
 relogit = partial(lp.relogit, "d ~ x + g", SAMPLE)
 supplementary = partial(lp.supplementary, "~ x + g", CASES, CENSUS)
-auxiliary = partial(lp.auxiliary, sample=SAMPLE, means=MEANS)
+auxiliary = partial(lp.auxiliary, sample=SAMPLE, means={"y": Y, "x": X})
+logistic = partial(auxiliary, "d ~ x", family="binomial", means={"d": D})
 RELOGIT = "relogit sample.csv --formula 'd ~ x + g'"
 SUPPLEMENTARY = "supplementary cases.csv census.csv --formula '~ x + g'"
 AUXILIARY = f"auxiliary sample.csv --formula 'y ~ x' --means y={Y},x={X} --population-size 1,500"
@@ -105,13 +105,9 @@ CALLS = {
     f"{AUXILIARY} --method calw --weights p": partial(
         auxiliary, "y ~ x", population_size=1500, method="calw", weights="p"
     ),
-    f"{LOGISTIC} --population census.csv": partial(
-        auxiliary, "d ~ x", family="binomial", population=CENSUS
-    ),
+    f"{LOGISTIC} --population census.csv": partial(logistic, population=CENSUS),
     f"{LOGISTIC} --population-size 1.500 --method exp --sampling case_control": partial(
-        auxiliary,
-        "d ~ x",
-        family="binomial",
+        logistic,
         population_size=1500,
         method="exp",
         sampling="case_control",

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dposv
+from scipy.linalg.lapack import dposv, dpotrf
 
 from lopsided._numerics import Array
 from lopsided.errors import FitError
@@ -13,7 +13,12 @@ from lopsided.errors import FitError
 Terms = tuple[float, Array, Array]
 Objective = Callable[[Array], Terms]
 
-_ROUNDING = 1e-13
+# Whether a maximum exists must not hang on the last bits, which differ between processors. So each
+# limit lies orders of magnitude from both rounding and what a sound fit shows.
+_ROUNDING = 1e-13  # a gain that a sum of terms cannot show, relative to the value
+_NOISE = 1e-9  # the most that terms which cancel may leave in a value
+_DRIFT = 1e-4  # relative to the point: rounding leaves shorter steps, and running off longer ones
+_FLAT = 1e-9  # the least curvature of a maximum, over its own size, relative to the greatest
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,13 @@ def maximise(
         stalled = stalled + 1 if gain < slack else 0
         # Near a maximum the steps shrink quadratically, so one that persists is rounding or drift.
         exhausted = stalled > 3
-        if concave and length < size * (1e3 * tolerance if exhausted else tolerance):
+        if concave and length < size * (max(1e3 * tolerance, _DRIFT) if exhausted else tolerance):
+            if _is_flat(hessian, size):
+                raise FitError(
+                    "The objective is so flat at its highest point that rounding would decide the "
+                    "estimates, as when the data are nearly separated. Drop or merge terms.",
+                    "no finite maximiser",
+                )
             return Maximum(point + step, float(value), gradient, hessian, iteration)
         # Symmetry can hold the search on a saddle, where the slope is zero but a way leads up.
         stuck = not concave and (exhausted or length < size * tolerance)
@@ -73,6 +84,9 @@ def maximise(
                 "no finite maximiser",
             )
         fraction = min(1.0, max(max_step, size) / length)
+        # So near a peak the derivatives are a surer guide than the value.
+        if concave and gain < _NOISE * (1.0 + abs(value)):
+            slack = _NOISE * (1.0 + abs(value))
         for _ in range(50):
             trial = objective(point + fraction * step)
             if np.isfinite(trial[0]) and trial[0] >= value + 1e-4 * fraction * gain - slack:
@@ -83,6 +97,11 @@ def maximise(
         point = point + fraction * step
         value, gradient, hessian = trial
     raise FitError(f"The fit did not converge in {max_iterations} iterations.")
+
+
+def _is_flat(hessian: Array, size: float) -> bool:
+    floor = _FLAT * hessian.trace() / size**2
+    return bool(hessian.size and dpotrf(floor * np.eye(len(hessian)) - hessian)[1])
 
 
 def _ascent(gradient: Array, hessian: Array) -> tuple[Array, bool]:
