@@ -70,6 +70,18 @@ def test_edits_reach_every_worker_and_the_cache(modules, engine):
     assert largest(design, jobs=1) == (22, 100)
 
 
+def test_a_function_that_autoreload_replaced_is_current(modules):
+    """It compiles the one function, and puts its code into the old one."""
+    function = "def estimate(u): return dict(b=math.floor(%d) if u < 0.1 else 0)"
+    head = "import math\ndef generate(design, rng): return rng.random()\n"
+    design = modules(study_design=head + function % 1)
+    modules(study_design=head + function % 2)
+    scope = {}
+    exec(compile(function % 2, design.__file__, "exec"), scope)
+    design.estimate.__code__ = scope["estimate"].__code__
+    assert largest(design, jobs=2) == (2, 0)
+
+
 def test_a_constant_set_from_outside_is_honoured_or_refused(modules):
     design = modules(study_helper="LEVEL = 10", study_design=DESIGN % 1)
     largest(design, jobs=1)

@@ -4,6 +4,7 @@ import os
 import random
 import time
 import warnings
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import pytest
 
 import lopsided as lp
 from lopsided import workbench as wb
+from lopsided.workbench.montecarlo.copies import own_copy
 
 pytestmark = pytest.mark.filterwarnings("ignore::lopsided.LopsidedWarning")
 
@@ -46,6 +48,24 @@ def test_an_estimator_owes_nothing_to_its_neighbours(engine):
     both = np.hstack([alone[streams], crowd.estimates("d", "twin")[streams], alone[["frame"]]])
     assert len(np.unique(both)) == both.size
     assert crowd.sample("d", 7)["frame"]["z"].mean() == alone["frame"][7]
+
+
+@dataclass
+class Nested:
+    rows: np.ndarray
+    parts: tuple
+    rest: dict
+
+
+def test_a_copy_is_deep_and_keeps_what_was_shared():
+    x = np.asfortranarray(np.ones((2, 2)))
+    sample = Nested(x, (x, [x]), {"boxed": np.array([None, []], dtype=object)})
+    sample.rest["whole"] = sample
+    twin = own_copy(sample, {})
+    assert twin.rows is twin.parts[0] is twin.parts[1][0] is not x
+    assert twin.rows.flags.f_contiguous
+    assert twin.rest["whole"] is twin
+    assert twin.rest["boxed"][1] is not sample.rest["boxed"][1]
 
 
 def test_a_seed_gives_the_samples_of_the_first_release():

@@ -1,28 +1,29 @@
 """Work that several estimators of one sample need, done once."""
 
 from collections.abc import Callable
-from copy import deepcopy
 from typing import Any, Self
 
 
-class SharedWork:
-    """Each estimator gets a copy of the sample. The copies share the properties marked ``once``."""
-
+class _Done(dict[str, Any]):
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        twin = object.__new__(type(self))
-        done = vars(self).setdefault("_done", {})
-        for name, value in vars(self).items():
-            vars(twin)[name] = done if value is done else deepcopy(value, memo)
-        return twin
+        return self
+
+
+class SharedWork:
+    """A dataclass whose copies, one for each estimator, share the properties marked ``once``."""
+
+    _done: _Done
+
+    def __post_init__(self) -> None:
+        vars(self)["_done"] = _Done()
 
 
 def once(method: Callable[[Any], Any]) -> Any:
     """A cached property whose value must not be changed."""
 
     def value(sample: SharedWork) -> Any:
-        done = vars(sample).setdefault("_done", {})
-        if method.__name__ not in done:
-            done[method.__name__] = method(sample)
-        return done[method.__name__]
+        if method.__name__ not in sample._done:
+            sample._done[method.__name__] = method(sample)
+        return sample._done[method.__name__]
 
     return property(value, doc=method.__doc__)

@@ -17,6 +17,7 @@ import numpy as np
 from lopsided._numerics.threads import one_thread
 from lopsided.errors import FitError, InputError, LopsidedError, LopsidedWarning
 from lopsided.workbench.montecarlo import ledger, outcomes
+from lopsided.workbench.montecarlo.copies import own_copy
 from lopsided.workbench.montecarlo.outcomes import Failure, Outcome
 
 SIZE = 50
@@ -167,7 +168,7 @@ class _Runner:
 
     def _fit(self, name: str, sample: Any, replication: int) -> Any:
         try:
-            own = copy.deepcopy(sample)
+            own = own_copy(sample, {})
         except Exception:  # the same seed draws the same sample
             own = self._experiment.draw(self._design, replication)
             self._heard.clear()

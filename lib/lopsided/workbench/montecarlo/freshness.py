@@ -31,7 +31,7 @@ def refuse_stale(modules: dict[str, ModuleType], functions: Iterable[FunctionTyp
         now = _compiled(_source(module), filename)
         versions = [code for code in ledger.IMPORTS if code.co_filename == filename]
         loaded = versions[-1] if versions else None
-        current = {_meaning(code) for code in nested(now)}
+        current = _meanings(_source(module), filename)
         if (loaded and _outline(loaded) != _outline(now)) or any(
             f.__code__.co_filename == filename and _meaning(f.__code__) not in current
             for f in (*functions, *_functions_of(module))
@@ -121,6 +121,21 @@ def _source(module: ModuleType) -> bytes:
 @lru_cache(512)
 def _compiled(source: bytes, filename: str) -> CodeType:
     return compile(source, filename, "exec", dont_inherit=True)
+
+
+@lru_cache(512)
+def _meanings(source: bytes, filename: str) -> set[tuple[Any, ...]]:
+    """%autoreload compiles a function alone, and Python then calls on imported names otherwise."""
+    alone: Any = ast.fix_missing_locations(_WithoutImports().visit(ast.parse(source)))
+    codes = _compiled(source, filename), compile(alone, filename, "exec", dont_inherit=True)
+    return {_meaning(part) for code in codes for part in nested(code)}
+
+
+class _WithoutImports(ast.NodeTransformer):
+    def visit(self, node: ast.AST) -> ast.AST:
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            return ast.Pass()
+        return node if isinstance(node, ast.FunctionDef) else self.generic_visit(node)
 
 
 @lru_cache(512)

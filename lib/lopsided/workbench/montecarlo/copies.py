@@ -1,0 +1,45 @@
+"""Each estimator's own copy of a sample.
+
+``copy.deepcopy`` gives the same, but on a sample of small arrays it can cost as much as the fit.
+"""
+
+import copy
+from dataclasses import is_dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+_IMMUTABLE = {type(None), bool, int, float, str, np.float64, np.int64}
+_HOOKS = ("__deepcopy__", "__slots__", "__setstate__", "__getnewargs__")
+
+
+def own_copy(thing: Any, memo: dict[int, Any]) -> Any:
+    kind: type = type(thing)
+    if kind in _IMMUTABLE:
+        return thing
+    if (key := id(thing)) in memo:
+        return memo[key]
+    if kind is np.ndarray and not thing.dtype.hasobject:
+        memo[key] = thing.copy("K")
+    elif kind is tuple:
+        return memo.setdefault(key, tuple([own_copy(item, memo) for item in thing]))
+    elif kind is dict or _is_plain(kind):
+        memo[key] = twin = {} if kind is dict else object.__new__(kind)
+        source, target = (thing, twin) if kind is dict else (vars(thing), vars(twin))
+        for name, value in source.items():
+            target[name] = own_copy(value, memo)
+    else:
+        return copy.deepcopy(thing, memo)
+    return memo[key]
+
+
+@lru_cache(256)
+def _is_plain(kind: type) -> bool:
+    """A dataclass that says nothing of how it is made or copied."""
+    inherited = ("__new__", "__reduce__", "__reduce_ex__", "__getstate__")
+    return (
+        is_dataclass(kind)
+        and not any(hasattr(kind, name) for name in _HOOKS)
+        and all(getattr(kind, name) is getattr(object, name) for name in inherited)
+    )
