@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 from lopsided.workbench.montecarlo import ledger as _ledger  # noqa: F401
 
 if TYPE_CHECKING:
+    from lopsided.workbench.claims import claim
     from lopsided.workbench.display import erratum, explore, figure, say, setup, show
     from lopsided.workbench.montecarlo.designs import grid
     from lopsided.workbench.montecarlo.elsewhere import runs
     from lopsided.workbench.montecarlo.engine import simulate
+    from lopsided.workbench.montecarlo.paired import measuring
     from lopsided.workbench.montecarlo.statistics import statistic
     from lopsided.workbench.parity import cross_check
     from lopsided.workbench.printed import published
@@ -22,11 +24,13 @@ if TYPE_CHECKING:
     from lopsided.workbench.verdicts import no_data, tried
 
 __all__ = [
+    "claim",
     "cross_check",
     "erratum",
     "explore",
     "figure",
     "grid",
+    "measuring",
     "no_data",
     "published",
     "r",
@@ -44,8 +48,10 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(["erratum", "explore", "figure", "say", "setup", "show"], "display"),
     **dict.fromkeys(["no_data", "tried"], "verdicts"),
+    "claim": "claims",
     "cross_check": "parity",
     "grid": "montecarlo.designs",
+    "measuring": "montecarlo.paired",
     "published": "printed",
     "r": "r_code",
     "runs": "montecarlo.elsewhere",

@@ -87,18 +87,32 @@ def store_outputs(notebook: Notebook, jobs: int | None) -> None:
 def scorecard_holds(chosen: Sequence[Notebook], jobs: int | None) -> bool:
     """Run at the papers' own replications, with no cache, and compare with the saved scorecard."""
     own = Path("reports")
-    saved = folder.read_scorecard(own if (own / "scorecard.csv").exists() else ROOT / "reports")
+    place = own if (own / "scorecard.csv").exists() else ROOT / "reports"
+    saved, saved_claims = folder.read_scorecard(place), folder.read_claims(place)
     with tempfile.TemporaryDirectory() as scratch:
         if not reproduce(chosen, {}, False, Path(scratch), Settings("report", jobs)):
             return False
-        fresh = folder.read_scorecard(Path(scratch))
+        fresh, claims = folder.read_scorecard(Path(scratch)), folder.read_claims(Path(scratch))
     names = {notebook.name for notebook in chosen} | set(fresh["paper"])
     moved = changed_cells(saved[saved["paper"].isin(names)], fresh)
     if len(moved):
         print(Table(moved, f"{len(moved)} cells are not as saved:"))
     else:
         print(f"All {len(fresh)} cells of the scorecard are as saved.")
-    return moved.empty
+    turned = changed_claims(saved_claims[saved_claims["paper"].isin(names)], claims)
+    if len(turned):
+        print(Table(turned, f"{len(turned)} claims are not as saved:"))
+    elif len(claims):
+        print(f"All {len(claims)} claims are as saved.")
+    return moved.empty and turned.empty
+
+
+def changed_claims(saved: pd.DataFrame, fresh: pd.DataFrame) -> pd.DataFrame:
+    """In wording or verdict. The evidence quotes digits that another platform may round apart."""
+    key = ["paper", "id", "claim"]
+    both = saved.merge(fresh, "outer", key, suffixes=(" saved", " now"))
+    verdicts = both[[*key, "verdict saved", "verdict now"]].fillna("absent")
+    return verdicts[verdicts["verdict saved"] != verdicts["verdict now"]]
 
 
 def changed_cells(saved: pd.DataFrame, fresh: pd.DataFrame) -> pd.DataFrame:

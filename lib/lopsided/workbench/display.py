@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from lopsided._front.tables import Table
+from lopsided.errors import check_choice
 from lopsided.workbench.montecarlo.engine import TALLY
 from lopsided.workbench.scorecard import Scorecard
 from lopsided.workbench.settings import Settings
@@ -23,6 +24,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 VARIES = "<!-- varies -->"
+_UNSETTLED = "*This run is too short to draw a conclusion here.*"
+KINDS = {
+    "shown": "Shown: an identity fails, or a block repeats.",
+    "inferred": "Inferred: this is our reading of what was done, and we have not seen it done.",
+}
+_SCAN = {True: "The fault may lie in our scan.", False: "A fault of our scan would not explain it."}
 # Okabe and Ito's colours, which readers with a colour deficiency can tell apart.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#000000"]
 STYLE: dict[Any, Any] = {
@@ -51,9 +58,12 @@ def setup() -> None:
     warnings.formatwarning = _without_location
 
 
-def say(markdown: str, *, varies: bool = False) -> None:
-    """A paragraph whose numbers come from the run. ``varies`` marks timings and the like."""
-    text = inspect.cleandoc(markdown)
+def say(markdown: str, *, varies: bool = False, holds: object = True) -> None:
+    """A paragraph whose numbers come from the run. ``varies`` marks timings and the like.
+
+    Unless ``holds`` is true, as a comparison is when the run bears it out, it is left unsaid.
+    """
+    text = inspect.cleandoc(markdown) if holds else _UNSETTLED
     emit({"text/markdown": f"{VARIES}\n{text}" if varies else text})
 
 
@@ -129,19 +139,38 @@ def explore(draw: Callable[..., "Figure"], alt: str, /, **controls: Any) -> None
 
 
 def erratum(
-    place: str, *, printed: str, right: str, holds: bool, cells: Where | None = None
+    place: str,
+    *,
+    printed: str,
+    right: str,
+    holds: bool,
+    cells: Where | Sequence[Where] | None = None,
+    kind: str | None = None,
+    scan: bool | None = None,
 ) -> Note:
     """Show a misprint, beside the evidence that the notebook has just computed.
 
     ``holds`` is that evidence: unless it is true, nothing is claimed. Pass the result to ``score``
-    to mark ``cells``, chosen by patterns as in ``tried``. The texts are Markdown.
+    to mark ``cells``, chosen by patterns as in ``tried``, or by a list of such choices.
+    ``kind`` is "shown" or "inferred", and ``scan`` says whether the fault may lie in the copy that
+    was read. The texts are Markdown.
     """
+    if kind is not None:
+        check_choice("kind", kind, KINDS)
     if not holds:
         say(f"**{place}:** this run does not establish the suspected misprint.")
         return Note("erratum", "", None)
-    text = f"> **Erratum: {place}.**\n>\n> *Printed:* {printed}\n>\n> *Right:* {right}"
-    emit({"text/markdown": text}, erratum={"place": place, "printed": printed, "right": right})
-    return Note("erratum", f"{place}. Printed: {printed} Right: {right}", cells)
+    standing = [KINDS[kind]] if kind else []
+    standing += [] if scan is None else [_SCAN[bool(scan)]]
+    lines = [f"**Erratum: {place}.**", f"*Printed:* {printed}", f"*Right:* {right}"]
+    entry = {"place": place, "printed": printed, "right": right}
+    reason = f"{place}. Printed: {printed} Right: {right}"
+    if standing:
+        entry["standing"] = " ".join(standing)
+        lines.append(f"*{entry['standing']}*")
+        reason += f" {entry['standing']}"
+    emit({"text/markdown": "> " + "\n>\n> ".join(lines)}, erratum=entry)
+    return Note("erratum", reason, None if cells == [] else cells)
 
 
 def emit(data: dict[str, str], **for_report: Any) -> None:

@@ -42,6 +42,10 @@ def reproduce(
             continue
         seconds = time.perf_counter() - started
         record = _record(notebook, executed, notebook.defaults | values, settings, seconds)
+        if twice := _repeated_claims(record):
+            print(f"{notebook.name}: two claims have the id {twice[0]}.", file=sys.stderr)
+            all_ran = False
+            continue
         files = {
             f"{notebook.name}.ipynb": nbformat.writes(executed),
             f"{notebook.name}.html": page.render(executed, record),
@@ -60,6 +64,11 @@ def provenance(settings: Settings, seconds: float) -> dict[str, str]:
         "Date": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
         "Software": ", ".join(software),
     }
+
+
+def _repeated_claims(record: dict[str, Any]) -> list[str]:
+    ids = [claim["id"] for claim in record["claims"]]
+    return [one for one in ids if ids.count(one) > 1]
 
 
 def _record(
@@ -81,5 +90,6 @@ def _record(
         "paper_replications": values.get("paper_replications", replications),
         "provenance": facts | provenance(settings, seconds),
         "errata": [part["erratum"] for part in parts if "erratum" in part],
+        "claims": [part["claim"] for part in parts if "claim" in part],
         "gaps": [round(gap, 3) for part in parts for gap in part.get("gaps", [])],
     }

@@ -74,7 +74,7 @@ def score(
     rows = frame.to_dict("records")
     for note in notes:
         if note.where is not None and not any(note.covers(row) for row in rows):
-            raise InputError(f"No printed number matches the note on {dict(note.where)}.")
+            raise InputError(f"No printed number matches the note on {note.where}.")
     frame[["verdict", "reason"]] = [verdicts.judge(row, notes) for row in rows]
     forgotten = frame[(frame["_merge"] == "left_only") & (frame["verdict"] != "no_data")]
     if len(forgotten):

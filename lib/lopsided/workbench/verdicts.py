@@ -29,24 +29,34 @@ Where = Mapping[str, str | Sequence[str]]
 
 @dataclass(frozen=True)
 class Note:
-    """What a notebook says of the cells whose key matches ``where``: patterns, or lists of them."""
+    """What a notebook says of the cells whose key matches ``where``: patterns, or lists of them.
+
+    Of several such choices, any one will do.
+    """
 
     kind: str
     reason: str
-    where: Where | None
+    where: Where | Sequence[Where] | None
 
     def __post_init__(self) -> None:
-        for column in self.where or ():
+        for column in {column for choice in self._choices() for column in choice}:
             check_choice("where", column, KEY)
 
     def covers(self, cell: Mapping[str, Any]) -> bool:
-        return self.where is not None and all(
-            any(
-                cell[column] == str(pattern) or fnmatchcase(cell[column], str(pattern))
-                for pattern in (patterns if isinstance(patterns, list | tuple) else [patterns])
-            )
-            for column, patterns in self.where.items()
+        return any(_matches(cell, choice) for choice in self._choices())
+
+    def _choices(self) -> Sequence[Where]:
+        return [self.where] if isinstance(self.where, Mapping) else self.where or []
+
+
+def _matches(cell: Mapping[str, Any], where: Where) -> bool:
+    return all(
+        any(
+            cell[column] == str(pattern) or fnmatchcase(cell[column], str(pattern))
+            for pattern in (patterns if isinstance(patterns, list | tuple) else [patterns])
         )
+        for column, patterns in where.items()
+    )
 
 
 def tried(reason: str, **where: str | Sequence[str]) -> Note:

@@ -168,6 +168,12 @@ def compute(name: str, values: Array, truth: float = 0.0) -> Cell:
     return cell
 
 
+def with_error(name: str, values: Array) -> tuple[float, float]:
+    """The statistic and its Monte Carlo error alone. ``values`` are errors where it needs those."""
+    value, se = _DEFINITIONS[name].compute(values)
+    return float(value), float(se)
+
+
 def bootstrapped(function: Callable[..., float], *columns: Array) -> Cell:
     """A function of the replications, which are resampled whole, by a fixed seed."""
 

@@ -15,7 +15,7 @@ from filelock import FileLock
 from lopsided._front.files import read_cells
 from lopsided._front.tables import Table
 from lopsided.errors import InputError, listing
-from lopsided.workbench import atomic
+from lopsided.workbench import atomic, claims
 from lopsided.workbench.notebooks import reading_order
 from lopsided.workbench.scorecard import COLUMNS
 from lopsided.workbench.site import overview
@@ -31,15 +31,23 @@ def check_usable(out: Path) -> None:
     except OSError as error:
         raise InputError(f"Cannot write to {out}: {error.strerror}.") from error
     read_scorecard(out)
+    read_claims(out)
     for name in ("README.md", "index.html"):
         if (out / name).exists() and overview.SIGNATURE.encode() not in (out / name).read_bytes():
             raise InputError(f"The report would overwrite your {out / name}. Choose another --out.")
 
 
 def read_scorecard(out: Path) -> pd.DataFrame:
-    path = out / "scorecard.csv"
-    frame = read_cells(path) if path.exists() else pd.DataFrame(columns=COLUMNS)
-    if missing := [name for name in COLUMNS if name not in frame]:
+    return _read(out / "scorecard.csv", COLUMNS)
+
+
+def read_claims(out: Path) -> pd.DataFrame:
+    return _read(out / "claims.csv", claims.COLUMNS)
+
+
+def _read(path: Path, columns: list[str]) -> pd.DataFrame:
+    frame = read_cells(path) if path.exists() else pd.DataFrame(columns=columns)
+    if missing := [name for name in columns if name not in frame]:
         raise InputError(f"{path} lacks the columns {listing(missing)}. Restore it, or move it.")
     return frame.reset_index(drop=True)
 
@@ -52,20 +60,27 @@ def publish(
     for name, digits in (("ours", 6), ("mc_se", 3)):
         fresh[name] = ["" if pd.isna(x) else f"{x:.{digits}g}" for x in fresh[name]]
     with FileLock(out / ".lock"):
-        saved = read_scorecard(out)
-        scorecard = pd.concat([saved[saved["paper"] != record["name"]], fresh], ignore_index=True)
-        order = sorted(scorecard.index, key=lambda row: reading_order(scorecard["paper"][row]))
-        scorecard = scorecard.loc[order]
+        scorecard = _replaced(read_scorecard(out), fresh, record["name"])
+        stated = pd.DataFrame(record.get("claims", []), columns=claims.COLUMNS)
+        stated = _replaced(read_claims(out), stated.assign(paper=record["name"]), record["name"])
         records = _read_records(out) | {record["name"]: record}
+        in_order = [records[name] for name in sorted(records, key=reading_order)]
         everything = {
             **files,
             f"runs/{record['name']}.json": json.dumps(record),
             "scorecard.csv": Table(scorecard).to_csv(),
-            **overview.render(scorecard, [records[n] for n in sorted(records, key=reading_order)]),
+            **overview.render(scorecard, stated, in_order),
         }
+        if len(stated) or (out / "claims.csv").exists():
+            everything["claims.csv"] = Table(stated).to_csv()
         with _uninterrupted():
             for name, content in everything.items():
                 atomic.write(out / name, content)
+
+
+def _replaced(saved: pd.DataFrame, fresh: pd.DataFrame, paper: str) -> pd.DataFrame:
+    both = pd.concat([saved[saved["paper"] != paper], fresh], ignore_index=True)
+    return both.loc[sorted(both.index, key=lambda row: reading_order(both["paper"][row]))]
 
 
 def _read_records(out: Path) -> dict[str, dict[str, Any]]:

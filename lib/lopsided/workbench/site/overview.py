@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from lopsided._front.tables import Table
-from lopsided.workbench import display
+from lopsided.workbench import claims, display
 from lopsided.workbench.scorecard import totals
 from lopsided.workbench.site import markup, page
 from lopsided.workbench.verdicts import MARKS
@@ -22,15 +22,19 @@ _MEANINGS = {
     "agrees": "Within three Monte Carlo standard errors of both studies, plus rounding.",
     "differs": "Further off than that. The paper's page says what was tried.",
     "unstable": "A few replications carry the statistic, so it cannot be judged.",
-    "erratum": "The printed value is wrong, and the page computes the evidence.",
+    "erratum": "Outside that margin, and the page shows or infers that the printed value is wrong.",
     "no_data": "It needs data that cannot be shipped.",
 }
 
 Record = dict[str, Any]
 
 
-def render(scorecard: pd.DataFrame, records: list[Record]) -> dict[str, str]:
+def render(scorecard: pd.DataFrame, stated: pd.DataFrame, records: list[Record]) -> dict[str, str]:
     counts = totals(scorecard, "paper")
+    concluded = pd.crosstab(stated["paper"], stated["verdict"]).rename_axis(columns=None)
+    concluded = concluded.reindex(
+        index=stated["paper"].unique(), columns=list(claims.MARKS), fill_value=0
+    ).rename_axis("paper")
     by_name = {record["name"]: record for record in records}
     papers = [
         {"name": name, "record": by_name.get(name), "counts": row.to_dict()}
@@ -46,13 +50,18 @@ def render(scorecard: pd.DataFrame, records: list[Record]) -> dict[str, str]:
         total=counts.sum().to_dict(),
         unscored=[record for record in records if record["name"] not in counts.index],
         records=records,
+        claims=concluded.to_dict("index"),
+        claim_total=concluded.sum().to_dict(),
+        claim_table=_downloadable(Table(concluded, "Claims by verdict")) if len(stated) else None,
+        claim_marks=claims.MARKS,
         marks=MARKS,
         meanings=_MEANINGS,
         tables=[_downloadable(table), *([_downloadable(_gap_table(gaps))] if gaps else [])],
         gap_plot=_gap_plot(gaps) if gaps else None,
     )
     errata = markup.fill("errata.html", title="Errata", records=records)
-    return {"index.html": index, "errata.html": errata, "README.md": _readme(counts, records)}
+    readme = _readme(counts, concluded, records)
+    return {"index.html": index, "errata.html": errata, "README.md": readme}
 
 
 def _downloadable(table: Table) -> dict[str, Any]:
@@ -88,9 +97,14 @@ def _gap_plot(gaps: dict[str, np.ndarray]) -> str:
         return display.png(figure)
 
 
-def _readme(counts: pd.DataFrame, records: list[Record]) -> str:
+def _markdown(counts: pd.DataFrame) -> list[str]:
     rows = [["paper", *counts.columns], ["---", *["---:"] * counts.shape[1]]]
     rows += [[name, *row] for name, row in counts.iterrows()] + [["**all**", *counts.sum()]]
+    return ["| " + " | ".join(map(str, row)) + " |" for row in rows]
+
+
+def _readme(counts: pd.DataFrame, concluded: pd.DataFrame, records: list[Record]) -> str:
+    of_claims = ["", "`claims.csv` has a row for each conclusion that a paper draws.", ""]
     quick = [r["name"] for r in records if r["replications"] < r["paper_replications"]]
     return "\n".join(
         [
@@ -99,7 +113,8 @@ def _readme(counts: pd.DataFrame, records: list[Record]) -> str:
             f"{SIGNATURE}. `scorecard.csv` has a row for each printed number, and a run also",
             "leaves the full report here, starting at `index.html`.",
             "",
-            *("| " + " | ".join(map(str, row)) + " |" for row in rows),
+            *_markdown(counts),
+            *([*of_claims, *_markdown(concluded)] if len(concluded) else []),
             *([f"\nA quick run, and so no replication: {', '.join(quick)}."] if quick else []),
             "",
         ]

@@ -14,8 +14,11 @@ from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
 from lopsided._front.tables import Table
+from lopsided.workbench import claims
 from lopsided.workbench.display import VARIES
 from lopsided.workbench.site import markup
+
+_BOXES = ("erratum", "claim")
 
 
 def attachments(notebook: NotebookNode) -> list[dict[str, Any]]:
@@ -32,7 +35,7 @@ def title(notebook: NotebookNode) -> str:
 
 def render(notebook: NotebookNode, record: dict[str, Any], in_site: bool = True) -> str:
     """Code is folded unless tagged ``open``. Cells tagged ``solution`` fold with their outputs."""
-    numbers: dict[str, Iterator[int]] = {"table": count(1), "erratum": count(1)}
+    numbers: dict[str, Iterator[int]] = {name: count(1) for name in ("table", *_BOXES)}
     sections: list[dict[str, Any]] = [
         {
             "solution": solution,
@@ -50,6 +53,7 @@ def render(notebook: NotebookNode, record: dict[str, Any], in_site: bool = True)
         contents=contents,
         warnings=_warnings(notebook),
         in_site=in_site,
+        claim_marks=claims.MARKS,
         code_style=Markup(HtmlFormatter(style="default").get_style_defs(".code")),
     )
 
@@ -124,8 +128,9 @@ def _output(output: NotebookNode, numbers: dict[str, Iterator[int]]) -> dict[str
         return {"kind": "table", "links": links, **table}
     if "text/markdown" in data:
         html = markup.markdown(data["text/markdown"].removeprefix(VARIES))
-        if "erratum" in attached:
-            return {"kind": "erratum", "html": html, "number": next(numbers["erratum"])}
+        for box in _BOXES:
+            if box in attached:
+                return {"kind": box, "html": html, "number": next(numbers[box])}
         return {"kind": "prose", "html": html}
     if "text/html" in data:
         return {"kind": "other", "table": Markup(data["text/html"])}
