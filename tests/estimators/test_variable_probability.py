@@ -5,13 +5,13 @@ import pytest
 from scipy.optimize import brentq, minimize, minimize_scalar
 
 from lopsided._estimators.variable_probability import inference
-from lopsided._estimators.variable_probability.compiled import _log
 from lopsided._estimators.variable_probability.ipw import fit_weighted, retained
 from lopsided._estimators.variable_probability.moments import Linear, Nonlinear, differentiate
 from lopsided._estimators.variable_probability.multipliers import inside_hull, pseudo_log
 from lopsided._estimators.variable_probability.neighbourhoods import KERNELS, Smoothing, build
 from lopsided._estimators.variable_probability.objective import SmoothedLikelihood
 from lopsided._estimators.variable_probability.sel import fit_linear, fit_nonlinear
+from lopsided._numerics.compiler import log
 from lopsided.papers.sel.designs import Design, generate, truth
 
 COMPACT = Smoothing(0.4, "epanechnikov")
@@ -50,7 +50,7 @@ def brute_force(W, rho, shift=0.0):
 
 def test_the_compiled_logarithm_is_exact_to_rounding():
     x = np.concatenate([np.geomspace(1e-12, 1e12, 999), np.linspace(0.7, 1.42, 999)])
-    np.testing.assert_allclose([_log(v) for v in x], np.log(x), rtol=1e-15, atol=2e-16)
+    np.testing.assert_allclose([log(v) for v in x], np.log(x), rtol=1e-15, atol=2e-16)
 
 
 def test_pseudo_log_has_the_derivatives_it_reports():

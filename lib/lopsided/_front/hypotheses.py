@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from formulaic.errors import FormulaicError
 from formulaic.utils.constraints import LinearConstraints
-from scipy.linalg import null_space
 from scipy.special import chdtrc
 
 from lopsided._front import columns
 from lopsided._numerics import Array
 from lopsided._numerics.basis import standardise
+from lopsided._numerics.matrices import complement
 from lopsided.errors import InputError, listing, suggestion
 
 if TYPE_CHECKING:
@@ -124,5 +124,5 @@ def nested(larger: "Fit", smaller: "Fit") -> tuple[Array, Array]:
             "their `aic`, where they have one."
         )
     free = loadings[:, :-1] / np.linalg.norm(loadings[:, :-1], axis=0)
-    rows = null_space(free.T).T
+    rows = complement(free.T).T
     return rows @ np.linalg.inv(basis.transform), rows @ loadings[:, -1]

@@ -26,7 +26,7 @@ class Basis:
 
     def constant(self) -> Array | None:
         """The coefficients on Z that give a column of ones, if any do."""
-        means = np.ones(len(self.Z)) @ self.Z / len(self.Z)
+        means = self.Z.sum(axis=0) / len(self.Z)
         return means if abs(means @ means - 1) < 1e-7 else None
 
 
@@ -39,15 +39,15 @@ def standardise(X: Array, names: Sequence[str] | None = None, overwrite: bool = 
         )
     products = X.T @ X
     norms = np.sqrt(products.diagonal())
-    norms = np.where(norms > 0, norms, 1.0)
-    root, failed = dpotrf(products / np.outer(norms, norms))
-    if failed or root.diagonal().min() < 1e-3:
+    norms += norms == 0
+    root, failed = dpotrf(products / norms / norms[:, None])
+    if failed or min(root.diagonal().tolist(), default=1) < 1e-3:
         # Cholesky squares the condition number. QR is slower, and sees what is left of a column.
         blocks = [np.linalg.qr(X[rows] / norms, mode="r") for rows in row_blocks(n)]
         root = np.asarray(np.linalg.qr(np.vstack(blocks), mode="r"))
         _refuse_collinear(root, names or [f"column {j}" for j in range(k)])
         root = root * np.sign(root.diagonal())[:, None]
-    transform = dtrtri(root)[0] * np.sqrt(n) / norms[:, None]
+    transform = dtrtri(root)[0] * (n**0.5 / norms[:, None])
     # Column-major storage makes the weighted passes over Z about twice as fast.
     if not overwrite:
         return Basis((transform.T @ X.T).T, transform)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from lopsided._numerics import Array
+from lopsided._numerics.compiler import compiled, logistic
 
 
 class Curve(NamedTuple):
@@ -52,22 +53,32 @@ def _logistic_cdf(index: Any) -> Any:
     return 1 / (1 + np.exp(np.minimum(-index, 700.0)))
 
 
-def softplus(index: Array) -> Array:
-    """ln(1 + exp(t)), which does not overflow."""
-    return np.maximum(index, 0.0) + np.log1p(np.exp(-abs(index)))
+def _shaped(loop: Callable[[Array, Array], None]) -> Callable[[Array], Curve]:
+    """A curve of any array, from a loop that writes the three rows of a table."""
+
+    def curve(index: Array) -> Curve:
+        table = np.empty((3, index.size))
+        loop(index.ravel(), table)
+        table = table if index.ndim == 1 else table.reshape(3, *index.shape)
+        return Curve(table[0], table[1], table[2])
+
+    return curve
 
 
-def _logistic(index: Array) -> Curve:
-    p = _logistic_cdf(index)
-    density = p * (1 - p)
-    return Curve(p, density, density * (1 - 2 * p))
+@_shaped
+@compiled()
+def _logistic(index: Array, table: Array) -> None:
+    for i in range(len(index)):
+        p, miss, _ = logistic(index[i])
+        table[0, i], table[1, i], table[2, i] = p, p * miss, p * miss * (miss - p)
 
 
-def _log_logistic(index: Array) -> Curve:
-    floored = np.maximum(index, -700.0)
-    odds_against = np.exp(-floored)
-    miss = odds_against / (1 + odds_against)
-    return Curve(index - floored - np.log1p(odds_against), miss, miss * (miss - 1))
+@_shaped
+@compiled()
+def _log_logistic(index: Array, table: Array) -> None:
+    for i in range(len(index)):
+        p, miss, log_p = logistic(index[i])
+        table[0, i], table[1, i], table[2, i] = log_p, miss, -p * miss
 
 
 def _normal(index: Array) -> Curve:

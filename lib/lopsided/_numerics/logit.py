@@ -1,60 +1,78 @@
 """The ordinary logit, and the reason when its estimate does not exist."""
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from lopsided._numerics import Array, row_blocks
-from lopsided._numerics.newton import Maximum, maximise
+from lopsided._numerics import Array
+from lopsided._numerics.compiler import VECTOR, compiled, logistic
+from lopsided._numerics.matrices import derivatives
+from lopsided._numerics.newton import Maximum, Terms, maximise
 from lopsided.errors import FitError, listing
+
+_NONE = np.empty(0)
 
 
 def log_likelihood(
     beta: Array, X: Array, y: Array, weights: Array | None = None, offset: Array | None = None
-) -> tuple[float, Array, Array]:
-    """The weighted Bernoulli log-likelihood with its gradient and Hessian, in one pass."""
-    value, gradient, hessian = 0.0, np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
-    for rows in row_blocks(len(X)):
-        x, sign = X[rows], 2.0 * y[rows] - 1.0
-        margin = sign * (x @ beta if offset is None else x @ beta + offset[rows])
-        tail = np.exp(-abs(margin))
-        larger = 1.0 / (1.0 + tail)
-        smaller = tail * larger
-        terms = np.minimum(margin, 0.0) - np.log1p(tail)
-        residual = sign * np.where(margin > 0, smaller, larger)
-        variance = smaller * larger
-        if weights is not None:
-            w = weights[rows]
-            terms, residual, variance = w * terms, w * residual, w * variance
-        value += terms.sum()
-        gradient += residual @ x
-        hessian -= (x.T * variance) @ x
-    return value, gradient, hessian
+) -> Terms:
+    """The weighted Bernoulli log-likelihood with its gradient and Hessian."""
+    index = X @ beta if offset is None else X @ beta + offset
+    weights = _NONE if weights is None else np.ascontiguousarray(weights)
+    value, residual, bend = _bernoulli(index, np.ascontiguousarray(y, dtype=float), weights)
+    return value, *derivatives(X, residual, bend)
+
+
+@compiled(VECTOR, VECTOR, VECTOR)
+def _bernoulli(index: Array, y: Array, weights: Array) -> Terms:
+    """The value, and each row's first and second derivative. No weights at all stand for ones."""
+    value, slope, curvature = 0.0, np.empty(len(y)), np.empty(len(y))
+    for i in range(len(y)):
+        sign, weight = 2 * y[i] - 1, weights[i] if len(weights) else 1.0
+        hit, miss, log_hit = logistic(sign * index[i])
+        value += weight * log_hit
+        slope[i], curvature[i] = weight * sign * miss, -weight * hit * miss
+    return value, slope, curvature
 
 
 def fit_logit(
-    Z: Array, y: Array, weights: Array | None = None, offset: Array | None = None
+    Z: Array,
+    y: Array,
+    weights: Array | None = None,
+    offset: Array | None = None,
+    tolerance: float = 1e-9,
 ) -> Maximum:
-    """Maximum likelihood on a standardised design (see ``basis.standardise``)."""
+    """Maximum likelihood on a standardised matrix (see ``basis.standardise``)."""
     start = first_guess(Z, y, weights, offset)
-    return maximise(lambda beta: log_likelihood(beta, Z, y, weights, offset), start)
+    return maximise(lambda b: log_likelihood(b, Z, y, weights, offset), start, tolerance=tolerance)
 
 
 def first_guess(Z: Array, y: Array, weights: Array | None, offset: Array | None) -> Array:
+    """Fisher's discriminant, which is the estimate itself where each class is normal."""
     require_both_classes(y)
-    share = np.average(y, weights=weights)
-    level = np.log(share / (1 - share)) - (0.0 if offset is None else offset.mean())
-    start = level * (np.ones(len(Z)) @ Z) / len(Z)
-    if len(Z) > 100_000 and offset is None:
-        start = _pilot(Z, y, weights, start)
-    return start
+    events = y.sum()
+    others, of_events, constant = len(y) - events, y @ Z / events, Z.sum(axis=0) / len(y)
+    of_others = (len(y) * constant - events * of_events) / others
+    gap = of_events - of_others
+    odds = events / others if weights is None else (weights @ y) / (weights @ (1 - y))
+    # A skewed regressor or a rare dummy can make it wild, so it is held to a moderate size.
+    slopes = gap / max(1 - events * others / len(y) ** 2 * (gap @ gap), math.sqrt(gap @ gap) / 2)
+    level = math.log(odds) - slopes @ (of_events + of_others) / 2
+    start = slopes + constant * (level - (0.0 if offset is None else offset.mean()))
+    return _pilot(Z, y, weights, start) if len(Z) > 100_000 and offset is None else start
 
 
 def _pilot(Z: Array, y: Array, weights: Array | None, start: Array) -> Array:
     """A start from every sixteenth row, which saves half the passes over tall data."""
-    some = np.asfortranarray(Z[::16]), y[::16], None if weights is None else weights[::16]
+    some: list[Any] = [
+        None if rows is None else rows[::16].copy(order="F") for rows in (Z, y, weights)
+    ]
     try:
-        return maximise(lambda beta: log_likelihood(beta, *some), start, max_iterations=12).point
+        return maximise(
+            lambda beta: log_likelihood(beta, *some), start, tolerance=1e-2, max_iterations=12
+        ).point
     except FitError:
         return start
 

@@ -1,5 +1,6 @@
 """The one optimiser: Newton's method with a line search, which says why when it fails."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -47,19 +48,20 @@ def maximise(
     """
     point = np.array(start, dtype=float)
     value, gradient, hessian = objective(point)
-    if not np.isfinite(value):
+    if not math.isfinite(value):
         raise FitError("The objective is not finite at the starting value.", "bad start")
     stalled = 0
     for iteration in range(max_iterations):
         step, concave = _ascent(gradient, hessian)
-        size = 1.0 + abs(point).max(initial=0.0)
-        length = abs(step).max(initial=0.0)
+        size, length = 1.0 + _largest(point), _largest(step)
         gain = float(gradient @ step)
         slack = _ROUNDING * (1.0 + abs(value))
         stalled = stalled + 1 if gain < slack else 0
         # Near a maximum the steps shrink quadratically, so one that persists is rounding or drift.
         exhausted = stalled > 3
-        if concave and length < size * (max(1e3 * tolerance, _DRIFT) if exhausted else tolerance):
+        if concave and length < size * (
+            min(max(1e3 * tolerance, _DRIFT), 0.1) if exhausted else tolerance
+        ):
             if _is_flat(hessian, size):
                 raise FitError(
                     "The objective is so flat at its highest point that rounding would decide the "
@@ -88,31 +90,36 @@ def maximise(
         if concave and gain < _NOISE * (1.0 + abs(value)):
             slack = _NOISE * (1.0 + abs(value))
         for _ in range(50):
-            trial = objective(point + fraction * step)
-            if np.isfinite(trial[0]) and trial[0] >= value + 1e-4 * fraction * gain - slack:
+            trial = objective(moved := point + (step if fraction == 1 else fraction * step))
+            if math.isfinite(trial[0]) and trial[0] >= value + 1e-4 * fraction * gain - slack:
                 break
             fraction /= 2
         else:
             raise FitError("No step improves the objective, though its slope is not zero.")
-        point = point + fraction * step
-        value, gradient, hessian = trial
+        point, (value, gradient, hessian) = moved, trial
     raise FitError(f"The fit did not converge in {max_iterations} iterations.")
 
 
+def _largest(values: Array) -> float:
+    """On a short vector, Python's own arithmetic is several times quicker than NumPy's."""
+    return max(map(abs, values.tolist()), default=0.0)
+
+
 def _is_flat(hessian: Array, size: float) -> bool:
-    floor = _FLAT * hessian.trace() / size**2
-    return bool(hessian.size and dpotrf(floor * np.eye(len(hessian)) - hessian)[1])
+    curvature = -hessian
+    curvature.flat[:: len(hessian) + 1] += _FLAT * sum(hessian.diagonal().tolist()) / size**2
+    return bool(hessian.size and dpotrf(curvature)[1])
 
 
 def _ascent(gradient: Array, hessian: Array) -> tuple[Array, bool]:
     """Newton's step and True where the objective is concave; otherwise an uphill step and False."""
     if not gradient.size:
         return gradient, True
+    root, step, failed = dposv(-hessian, gradient)
+    if not failed and math.isfinite(sum(step.tolist()) + sum(root.diagonal().tolist())):
+        return step, True
     if not np.isfinite(hessian.sum() + gradient.sum()):
         raise FitError("The objective's derivatives overflowed.", "no finite maximiser")
-    _, step, failed = dposv(-hessian, gradient)
-    if not failed:
-        return step, True
     curvatures, directions = np.linalg.eigh(hessian)
     curvatures = np.maximum(abs(curvatures), max(1e-10 * abs(curvatures).max(), 1e-300))
     return directions @ (directions.T @ gradient / curvatures), False

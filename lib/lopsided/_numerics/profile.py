@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
-from scipy.linalg import null_space
 
 from lopsided._numerics import Array
-from lopsided._numerics.newton import Maximum, Objective, Terms, maximise
+from lopsided._numerics.matrices import complement, invert
+from lopsided._numerics.newton import Objective, Terms, maximise
 from lopsided.errors import FitError
 
 # From a start, along the columns of a matrix: the highest point, its value and its whole gradient.
@@ -32,18 +32,23 @@ class Peak:
 
     @classmethod
     def of(
-        cls, objective: Objective, top: Maximum, transform: Array, origin: Array | float = 0.0
+        cls, objective: Objective, start: Array, transform: Array, origin: Array | float = 0.0
     ) -> "Peak":
+        top = maximise(objective, start)
         return cls(partial(_climb, objective), top.point, top.value, top.hessian, transform, origin)
 
     @property
     def coefficients(self) -> Array:
         return self.origin + self.transform @ self.point
 
+    @cached_property
+    def _inverse(self) -> Array:
+        return invert(self.hessian)
+
     def nearest(self, point: Array, rows: Array, gap: Array) -> Array:
         """The move from ``point`` that changes ``rows`` t by ``gap``, and costs the least."""
-        towards = np.linalg.solve(self.hessian, rows.T)
-        return point + towards @ np.linalg.solve(rows @ towards, gap)
+        towards = self._inverse @ rows.T
+        return point + towards @ (invert(rows @ towards) @ gap)
 
     def statistic(self, restricted: float) -> float:
         return max(2 * (self.value - restricted), 0.0)
@@ -54,13 +59,13 @@ class Peak:
         norms = np.linalg.norm(rows, axis=1)
         rows, gap = rows / norms[:, None], (values - matrix @ self.coefficients) / norms
         start = self.nearest(self.point, rows, gap)
-        return self.statistic(self.climb(start, null_space(rows), np.inf)[1])
+        return self.statistic(self.climb(start, complement(rows), np.inf)[1])
 
     def interval(self, term: int, critical: float) -> tuple[float, float]:
         """The values of one coefficient at which the root of LR reaches ``critical``."""
         row = self.transform[term]
-        se = np.sqrt(-row @ np.linalg.solve(self.hessian, row))
-        free = null_space(row[None])
+        se = np.sqrt(-row @ self._inverse @ row)
+        free = complement(row[None])
         low, high = (self._distance(sign * row / se, free, critical) for sign in (-1, 1))
         return self.coefficients[term] - se * low, self.coefficients[term] + se * high
 
@@ -69,6 +74,7 @@ class Peak:
         path = self.nearest(np.zeros(len(row)), row[None], np.ones(1))
         level = self.value - critical**2 / 2  # any point above this is in the interval
         inside, outside, anchor, distance = 0.0, np.inf, self.point, critical
+        failed = False
         for _ in range(100):
             try:
                 point, value, gradient = self.climb(
@@ -82,7 +88,7 @@ class Peak:
                 path = (point - anchor) / (distance - inside)
                 inside, anchor = distance, point
             else:
-                outside = distance
+                outside, failed = distance, not np.isfinite(root)
             guess = distance + (critical - root) / slope if slope > 0 else np.inf
             if abs(root - critical) < self.precision and slope > 0:
                 return float(guess)
@@ -90,7 +96,7 @@ class Peak:
                 return np.inf
             if outside - inside < 1e-6:
                 # A jump in the profile is a limit. A fit that fails there leaves the limit unknown.
-                return inside if np.isfinite(root) else np.nan
+                return np.nan if failed else inside
             usable = inside < guess < min(outside, 3 * distance)
             distance = guess if usable else min((inside + outside) / 2, 3 * distance)
         return np.nan

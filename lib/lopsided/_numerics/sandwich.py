@@ -7,40 +7,7 @@ from typing import Any
 import numpy as np
 
 from lopsided._numerics import Array, row_blocks
-from lopsided.errors import FitError
-
-
-def invert(information: Array) -> Array:
-    """The inverse, or a FitError where the matrix is singular whatever the parameters' units."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        rows = 1 / np.sqrt(abs(information).max(axis=1))
-        columns = 1 / np.sqrt(abs(information).max(axis=0))
-        balanced = information * np.outer(rows, columns)
-    if np.isfinite(balanced).all():
-        left, singular, right = np.linalg.svd(balanced)
-        if singular[-1] > 1e-14 * singular[0]:
-            return (right.T / singular) @ left.T * np.outer(columns, rows)
-    raise FitError(
-        "The information matrix is singular, so the parameters are not identified.",
-        "singular information",
-    )
-
-
-def gram(X: Array, weights: Array, other: Array | None = None) -> Array:
-    """X' diag(weights) X, or the same with ``other`` on the right, without a weighted copy."""
-    other = X if other is None else other
-    total = np.zeros((X.shape[1], other.shape[1]))
-    for rows in row_blocks(len(X)):
-        total += (X[rows].T * weights[rows]) @ other[rows]
-    return total
-
-
-def quadratic_forms(X: Array, matrix: Array) -> Array:
-    """The diagonal of X matrix X', without the n-by-n product."""
-    diagonal = np.empty(len(X))
-    for rows in row_blocks(len(X)):
-        diagonal[rows] = np.einsum("ij,ij->i", X[rows] @ matrix, X[rows])
-    return diagonal
+from lopsided._numerics.matrices import gram, group_sums, invert, quadratic_forms
 
 
 def inflation(X: Array, weights: Array) -> Array:
@@ -117,6 +84,9 @@ class Sampling:
 
 def meat(scores: Array, *, clusters: Array | None = None, strata: Array | None = None) -> Array:
     """The variance of the sum of the rows of ``scores``, with no small-sample factor."""
+    if strata is None:
+        totals = scores if clusters is None else group_sums(scores, clusters)
+        return totals.T @ totals
     return Sampling(strata=strata, links=clusters, adjusted=False).variance(scores)
 
 
@@ -129,8 +99,3 @@ def sandwich(jacobian: Array, variance: Array) -> Array:
 def product(first: Any, second: Array | None) -> Any:
     """Of two kinds of weight, where None stands for ones."""
     return first if second is None else second if first is None else first * second
-
-
-def group_sums(X: Array, groups: Array, factors: Array | None = None) -> Array:
-    sums = [np.bincount(groups, column if factors is None else column * factors) for column in X.T]
-    return np.array(sums).T

@@ -8,7 +8,8 @@ import numpy as np
 from lopsided._estimators.auxiliary.totals import Estimates, Totals
 from lopsided._numerics import Array, row_blocks
 from lopsided._numerics.basis import standardise
-from lopsided._numerics.sandwich import Sampling, gram, inflation, invert, sandwich
+from lopsided._numerics.matrices import gram, invert
+from lopsided._numerics.sandwich import Sampling, inflation, sandwich
 
 
 @dataclass(frozen=True)

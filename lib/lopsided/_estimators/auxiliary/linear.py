@@ -10,8 +10,9 @@ import numpy as np
 
 from lopsided._estimators.auxiliary.totals import Estimates, Totals
 from lopsided._numerics import Array
+from lopsided._numerics.matrices import gram
 from lopsided._numerics.newton import Objective, Terms
-from lopsided._numerics.sandwich import gram, inflation
+from lopsided._numerics.sandwich import inflation
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ from lopsided._estimators.auxiliary.totals import Estimates, Totals
 from lopsided._estimators.auxiliary.unsampled import Unsampled
 from lopsided._numerics import Array
 from lopsided._numerics.logit import fit_logit, log_likelihood, require_both_classes
+from lopsided._numerics.matrices import invert
 from lopsided._numerics.newton import Maximum, Terms, maximise
-from lopsided._numerics.sandwich import inflation, invert, meat, sandwich
+from lopsided._numerics.sandwich import inflation, meat, sandwich
 from lopsided.errors import FitError
 
 

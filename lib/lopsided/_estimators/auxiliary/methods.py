@@ -11,7 +11,7 @@ from lopsided._estimators.auxiliary.totals import Estimates, Totals
 from lopsided._numerics import Array
 from lopsided._numerics.basis import Basis, standardise
 from lopsided._numerics.logit import explained, log_likelihood
-from lopsided._numerics.newton import Objective, maximise
+from lopsided._numerics.newton import Objective
 from lopsided._numerics.profile import Peak
 from lopsided._numerics.sandwich import Sampling
 from lopsided.errors import FitError, InputError
@@ -80,8 +80,9 @@ def linear_likelihood(X: Array, y: Array, totals: Totals | None) -> Peak:
     """That of smle, or with ``totals`` that of fimle."""
     basis = standardise(X)
     objective, origin, scale = linear.log_likelihood(basis.Z, y, totals and totals.on(basis))
-    top = maximise(objective, np.zeros(X.shape[1]))
-    return Peak.of(objective, top, scale * basis.transform, basis.coefficients(origin))
+    return Peak.of(
+        objective, np.zeros(X.shape[1]), scale * basis.transform, basis.coefficients(origin)
+    )
 
 
 def logistic_likelihood(
@@ -93,8 +94,7 @@ def logistic_likelihood(
     if register is not None:
         rest = logistic.unsampled(basis.Z, y, totals, register @ basis.transform, exact=True)
         objective = logistic.with_sample(basis.Z, y, rest.exact)
-    top = maximise(objective, np.linalg.solve(basis.transform, estimate))
-    return Peak.of(objective, top, basis.transform)
+    return Peak.of(objective, np.linalg.solve(basis.transform, estimate), basis.transform)
 
 
 def _basis(X: Array, names: Sequence[str] | None) -> Basis:

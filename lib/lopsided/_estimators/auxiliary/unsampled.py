@@ -7,15 +7,15 @@ zero, and the full solution makes the score a gradient, which can be climbed. It
 case-control shift πᵣ, so (18) becomes the same equation as (15).
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logit
 
 from lopsided._numerics import Array
-from lopsided._numerics.links import softplus
+from lopsided._numerics.compiler import NUMBER, VECTOR, compiled, logistic
+from lopsided._numerics.matrices import derivatives, gram
 from lopsided._numerics.newton import Terms
-from lopsided._numerics.sandwich import gram
 
 
 @dataclass
@@ -35,19 +35,8 @@ class Unsampled:
         units = self.weights.sum()
         if not 1e-9 < self.cases / units < 1 - 1e-9:
             return np.full(len(index), float(2 * self.cases > units)), np.inf
-        level = logit(self.cases / units)
-        low, high = level - index.max(), level - index.min()
-        u = min(max(self._tilt, low), high)
-        for _ in range(200):
-            q = expit(index + u)
-            excess, slope = self.weights @ q - self.cases, self.weights @ (q * (1 - q))
-            if abs(excess) <= 1e-11 * slope or high - low < 1e-12:
-                break
-            low, high = (low, u) if excess > 0 else (u, high)
-            step = u - excess / slope if slope > 1e-100 else np.inf
-            u = step if low < step < high else (low + high) / 2
-        self._tilt = u
-        return q, u
+        q, self._tilt = _tilt(index, self.weights, self.cases, self._tilt)
+        return q, self._tilt
 
     def centre(self, q: Array) -> Array:
         """The regressors of one more case: their mean, weighted by q(1 − q)."""
@@ -58,13 +47,15 @@ class Unsampled:
         """K(u) − ut, whose gradient is (15c) and whose Hessian is that of Appendix B."""
         index = self.Z @ beta
         q, u = self.tilted(index)
-        p, m = expit(index), self.weights
-        value = m @ softplus(index + u) - u * self.cases if np.isfinite(u) else m @ (q * index)
-        centre, variance = self.centre(q), m * q * (1 - q)
-        hessian = gram(self.Z, variance - m * p * (1 - p)) - variance.sum() * np.outer(
-            centre, centre
-        )
-        return value - m @ softplus(index), (m * (q - p)) @ self.Z, hessian
+        value, slope, variance, bend = _gains(index, q, self.weights, u)
+        gradient, hessian = derivatives(self.Z, slope, bend)
+        if math.isfinite(u):
+            pull = variance @ self.Z
+            value, hessian = (
+                value - u * self.cases,
+                hessian - pull[:, None] * pull / max(variance.sum(), 1e-300),
+            )
+        return value, gradient, hessian
 
     def exact(self, beta: Array) -> Terms:
         """The count's log probability, by Fourier inversion around the saddlepoint.
@@ -98,3 +89,37 @@ class Unsampled:
         first /= mass
         change = (second + gram(centred, m * diagonal)) / mass - np.outer(first, first)
         return value + np.log(mass / points), gradient + first, hessian + change
+
+
+@compiled(VECTOR, VECTOR, NUMBER, NUMBER)
+def _tilt(index: Array, weights: Array, cases: float, u: float) -> tuple[Array, float]:
+    """(A.2), by Halley's method from u, within a bracket."""
+    level, q = math.log(cases / (weights.sum() - cases)), np.empty(len(index))
+    low, high = level - index.max(), level - index.min()
+    u = min(max(u, low), high)
+    for _ in range(200):
+        excess, slope, bend = -cases, 0.0, 0.0
+        for i in range(len(q)):
+            q[i], miss, _ = logistic(index[i] + u)
+            excess += weights[i] * q[i]
+            slope += weights[i] * q[i] * miss
+            bend += weights[i] * q[i] * miss * (miss - q[i])
+        if abs(excess) <= 1e-11 * slope or high - low < 1e-12:
+            break
+        low, high = (low, u) if excess > 0 else (u, high)
+        step = u - excess / max(slope - excess * bend / (2 * slope), slope / 2)
+        u = step if low < step < high else (low + high) / 2
+    return q, u
+
+
+@compiled(VECTOR, VECTOR, VECTOR, NUMBER)
+def _gains(index: Array, q: Array, weights: Array, u: float) -> tuple[float, Array, Array, Array]:
+    """K(u), and each row's slope, variance under q, and curvature."""
+    value, slope, variance, bend = 0.0, np.empty(len(q)), np.empty(len(q)), np.empty(len(q))
+    for i in range(len(q)):
+        miss, p, log_miss = logistic(-index[i])
+        tilted = -logistic(-index[i] - u)[2] if abs(u) < np.inf else q[i] * index[i]
+        value += weights[i] * (tilted + log_miss)
+        slope[i], variance[i] = weights[i] * (q[i] - p), weights[i] * q[i] * (1 - q[i])
+        bend[i] = variance[i] - weights[i] * p * miss
+    return value, slope, variance, bend

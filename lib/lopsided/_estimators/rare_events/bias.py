@@ -15,7 +15,8 @@ from functools import cached_property
 import numpy as np
 
 from lopsided._numerics import Array, row_blocks
-from lopsided._numerics.sandwich import Sampling, gram, group_sums, product, quadratic_forms
+from lopsided._numerics.matrices import gram, group_sums, quadratic_forms
+from lopsided._numerics.sandwich import Sampling, product
 
 _DEPENDENT = 3.0  # standard errors
 

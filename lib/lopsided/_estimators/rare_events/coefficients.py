@@ -12,7 +12,8 @@ from lopsided._numerics import Array
 from lopsided._numerics.basis import standardise
 from lopsided._numerics.links import LOGIT
 from lopsided._numerics.logit import explained, fit_logit, require_both_classes
-from lopsided._numerics.sandwich import Sampling, gram, invert, product
+from lopsided._numerics.matrices import gram, invert
+from lopsided._numerics.sandwich import Sampling, product
 from lopsided.errors import FitError, InputError
 
 
@@ -70,12 +71,13 @@ def relogit(
         beta = fit_firth(Z, y, None if mass is None else mass / weights.penalty, offset).point
     else:
         try:
-            top = fit_logit(Z, y, mass, offset)
+            # The last step squares this tolerance, and the information is taken after it.
+            top = fit_logit(Z, y, mass, offset, tolerance=1e-6)
         except FitError as error:
             raise explained(error, X, y, names, 'Use bias="firth", or drop the term.') from None
         beta = top.point
-    p = LOGIT.cdf(Z @ beta if offset is None else Z @ beta + offset)
-    W = product(p * (1 - p), mass)
+    p, W = LOGIT.probability(Z @ beta if offset is None else Z @ beta + offset)[:2]
+    W = product(W, mass)
     variance = bread = invert(gram(Z, W))
     design_variance = bread
     if robust or not weights.one_for_each_class:

@@ -6,11 +6,15 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from lopsided._numerics import Array, row_blocks
 from lopsided._numerics.links import LOGIT
 from lopsided._numerics.logit import first_guess, log_likelihood
+from lopsided._numerics.matrices import gram, quadratic_forms
 from lopsided._numerics.newton import Maximum, Terms, maximise
-from lopsided._numerics.sandwich import gram, product
+from lopsided._numerics.sandwich import product
+from lopsided.errors import FitError
 
 # Below this variance of the log odds, the penalty's curvature is too slight to help a step.
 _SLIGHT = 0.01
+# Beyond this leverage of a row, or this size of a standardised coefficient, other peaks are sought.
+_LEVER, _STEEP = 0.2, 8.0
 
 
 def penalised_log_likelihood(
@@ -30,13 +34,9 @@ def penalised_log_likelihood(
     root, failed = dpotrf(-hessian)
     if failed:
         return -np.inf, gradient, hessian
-    whitening = dtrtri(root)[0].T
-    q, p = np.empty(len(X)), LOGIT.cdf(X @ beta if offset is None else X @ beta + offset)
-    for rows in row_blocks(len(X)):
-        whitened = whitening @ X[rows].T
-        q[rows] = np.einsum("ij,ij->j", whitened, whitened)
-    variance = p * (1 - p)
-    w = product(variance, weights)
+    p, variance = LOGIT.probability(X @ beta if offset is None else X @ beta + offset)[:2]
+    whitening = dtrtri(root)[0]
+    w, q = product(variance, weights), quadratic_forms(X, whitening @ whitening.T)
     leverage = w * q
     pull = (leverage * (1 - 2 * p)) @ X
     value, gradient = value + np.log(root.diagonal()).sum(), gradient + pull / 2
@@ -45,9 +45,9 @@ def penalised_log_likelihood(
 
     # The Hessian is this bound less ½ Σᵢⱼ qᵢⱼ² aᵢaⱼ', where aᵢ = wᵢ(1 − 2πᵢ)xᵢ.
     bound = hessian + gram(X, leverage * (1 - 6 * variance)) / 2
-    if not exact and not dpotrf(0.4 * hessian - bound)[1]:
+    if not exact and not dpotrf(0.1 * hessian - bound)[1]:
         return value, gradient, bound - np.outer(pull, pull) / (2 * len(beta))
-    whitened, a = X @ whitening.T, X * (w * (1 - 2 * p))[:, None]
+    whitened, a = X @ whitening, X * (w * (1 - 2 * p))[:, None]
     if len(X) < len(beta) ** 2:
         coupling = sum(
             a[rows].T @ ((whitened[rows] @ whitened.T) ** 2 @ a) for rows in row_blocks(len(X), 512)
@@ -58,6 +58,40 @@ def penalised_log_likelihood(
     return value, gradient, bound - coupling / 2
 
 
+class Penalised:
+    """The objective, which turns to the exact Hessian for good once the near one proves poor.
+
+    After a short step, a good Hessian has foreseen nearly all of the change in the gradient.
+    """
+
+    def __init__(self, X: Array, y: Array, weights: Array | None, offset: Array | None) -> None:
+        self.data, self.exact = (X, y, weights, offset), False
+        self.last: tuple[Array, Array, Array] | None = None
+
+    def __call__(self, beta: Array) -> Terms:
+        value, gradient, hessian = penalised_log_likelihood(beta, *self.data, self.exact)
+        if self.last and not self.exact and 1e-8 < abs(step := beta - self.last[0]).max() < 0.03:
+            foreseen = self.last[2] @ step
+            if abs((gradient - self.last[1] - foreseen) @ step) > 0.2 * abs(foreseen @ step):
+                self.exact = True
+                return self(beta)
+        self.last = beta, gradient, hessian
+        return value, gradient, hessian
+
+
 def fit_firth(Z: Array, y: Array, weights: Array | None, offset: Array | None = None) -> Maximum:
-    start = first_guess(Z, y, weights, offset)
-    return maximise(lambda beta: penalised_log_likelihood(beta, Z, y, weights, offset), start)
+    """A row of high leverage, or separation, can make several peaks. The highest found is taken."""
+    objective, guess = Penalised(Z, y, weights, offset), first_guess(Z, y, weights, offset)
+    peaks, failure = [], FitError("No start led to a maximum.")
+    for start in (guess, 0 * guess, 3 * guess):
+        try:
+            peaks.append(maximise(objective, start))
+        except FitError as error:
+            failure = error
+        lever = quadratic_forms(Z, np.eye(len(guess))).max() / len(Z)
+        if peaks and not objective.exact and lever < _LEVER and abs(peaks[0].point).max() < _STEEP:
+            break
+    if not peaks:
+        raise failure
+    highest = max(peak.value for peak in peaks)
+    return next(peak for peak in peaks if peak.value > highest - 1e-8)

@@ -14,8 +14,9 @@ from lopsided._estimators.rare_events.coefficients import Coefficients
 from lopsided._numerics import Array
 from lopsided._numerics.basis import Basis, standardise
 from lopsided._numerics.compiler import compiled
+from lopsided._numerics.matrices import group_sums, invert
 from lopsided._numerics.newton import Terms, maximise
-from lopsided._numerics.sandwich import Sampling, group_sums, invert, sandwich
+from lopsided._numerics.sandwich import Sampling, sandwich
 from lopsided.errors import FitError, InputError, listing
 
 _MOST_STEPS = 1e10  # of the recursion in one evaluation, which then takes some ten seconds
@@ -91,7 +92,7 @@ def conditional_logit(sets: Sets, robust: bool, clusters: Array | None) -> Coeff
     return Coefficients(sets.basis.coefficients(top.point), sets.basis.covariance(variance))
 
 
-@compiled
+@compiled()
 def _recursion(Z: Array, index: Array, chosen: Array, starts: Array) -> Terms:
     """Add a row at a time to ln B, and to the mean and variance of T, for each number chosen.
 

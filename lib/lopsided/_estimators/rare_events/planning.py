@@ -8,7 +8,7 @@ from scipy.special import expit
 from lopsided._estimators.rare_events.selection import prior_offset
 from lopsided._numerics import Array
 from lopsided._numerics.basis import Basis
-from lopsided._numerics.sandwich import gram, invert
+from lopsided._numerics.matrices import gram, invert
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from scipy.special import expit, ndtr
 
 from lopsided._estimators.rare_events.coefficients import Coefficients
 from lopsided._numerics import Array
-from lopsided._numerics.sandwich import quadratic_forms
+from lopsided._numerics.matrices import quadratic_forms
 
 DRAWS = 20_000
 

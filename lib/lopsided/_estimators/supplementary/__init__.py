@@ -10,8 +10,9 @@ from lopsided._estimators.supplementary.responses import Binary, Multinomial, Or
 from lopsided._estimators.supplementary.samples import Sample, Samples, stack
 from lopsided._estimators.supplementary.solution import Solution
 from lopsided._numerics import Array
+from lopsided._numerics.matrices import group_sums, invert
 from lopsided._numerics.newton import maximise
-from lopsided._numerics.sandwich import Sampling, group_sums, invert, sandwich
+from lopsided._numerics.sandwich import Sampling, sandwich
 
 __all__ = ["Binary", "Multinomial", "Ordered", "Response", "Sample", "Samples", "Solution"]
 
@@ -78,12 +79,8 @@ def full_data(sample: Sample, model: Response) -> tuple[Array, Array]:
     assert sample.outcome is not None
 
     def objective(theta: Array) -> tuple[float, Array, Array]:
-        value, slope, curvature = model.log_probability(sample, theta)
-        return (
-            float(sample.weights @ value),
-            model.gradient(sample, slope),
-            model.hessian(sample, curvature),
-        )
+        log_p = model.log_probability(sample, theta)
+        return float(sample.weights @ log_p.value), *model.derivatives(sample, log_p)
 
     shares = np.bincount(sample.outcome, sample.weights)[1:] / len(sample)
     slopes = np.zeros(model.size(sample.x.shape[1]) - model.outcomes)

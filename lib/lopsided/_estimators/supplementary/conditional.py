@@ -7,10 +7,9 @@ do no more than turn the prevalence q into each stratum's q_b.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
+from lopsided._estimators.supplementary import compiled
 from lopsided._estimators.supplementary.marginal import (
-    bordered,
     calibrated,
     first_guesses,
     starting_point,
@@ -26,18 +25,18 @@ from lopsided._estimators.supplementary.solution import (
     maximise_over_prevalence,
 )
 from lopsided._numerics import Array
-from lopsided._numerics.links import LOGIT, softplus
+from lopsided._numerics.links import LOGIT
+from lopsided._numerics.matrices import derivatives
 from lopsided._numerics.newton import Objective, maximise
-from lopsided._numerics.sandwich import gram
 
 
 @dataclass(frozen=True)
 class Pooled:
-    """Both samples as one. `member` has a column of indicators for each stratum."""
+    """Both samples as one."""
 
     x: Array
     s: Array
-    member: Array
+    strata: Array  # all zero where there are none
     sampling_odds: Array  # ln(N1b / N0b), the logit of Lancaster and Imbens' h
     relative_prevalence: Array  # q_b / q: Erard's footnote 13
     model: Binary
@@ -45,16 +44,26 @@ class Pooled:
     def offsets(self, prevalence: float) -> Array:
         return self.sampling_odds - np.log(prevalence * self.relative_prevalence)
 
+    def apart(self, values: Array) -> Array:
+        """A column for each stratum, with the values of its own rows."""
+        return (np.equal.outer(np.arange(len(self.sampling_odds)), self.strata) * values).T
+
+    def derivatives(self, terms: Array) -> tuple[Array, Array]:
+        """In beta, and then a parameter for each stratum, from the five terms of ``compiled``."""
+        inner = derivatives(self.x, terms[0], terms[1])
+        return compiled.with_strata(*inner, self.x, terms, self.strata, len(self.sampling_odds))
+
 
 def pool(samples: Samples, model: Binary) -> Pooled:
-    s, n1 = samples.is_case, len(samples.cases)
-    if samples.strata is None:
-        member = np.ones((len(s), 1))
-    else:
-        member = np.asfortranarray(np.eye(samples.strata.max() + 1)[samples.strata])
-    relative = samples.cases.mean(member[:n1]) / samples.background.mean(member[n1:])
-    odds = np.log(s @ member / ((1 - s) @ member))
-    return Pooled(samples.x, s, member, odds, relative * samples.tilt, model)
+    both = samples.cases, samples.background
+    sizes, shares = np.array([[len(sample)] for sample in both]), np.ones((2, 1))
+    if samples.strata is not None:
+        strata = np.split(samples.strata, sizes[0])
+        sizes = np.array([np.bincount(own) for own in strata])
+        shares = np.array([np.bincount(own, s.shares) for own, s in zip(strata, both, strict=True)])
+    odds, relative = np.log(sizes[0] / sizes[1]), shares[0] / shares[1] * samples.tilt
+    codes = np.zeros(sizes.sum(), dtype=np.int64) if samples.strata is None else samples.strata
+    return Pooled(samples.x, samples.is_case, codes, odds, relative, model)
 
 
 class Origin:
@@ -65,24 +74,13 @@ class Origin:
 
     def __init__(self, pooled: Pooled, beta: Array, offsets: Array) -> None:
         self.pooled = pooled
-        x, member = pooled.x, pooled.member
-        log_p = pooled.model.link.log_event(x @ beta)
-        self.log_odds = log_p.value + np.dot(member, offsets)
-        r = LOGIT.cdf(self.log_odds)
-        self.residual, spread = pooled.s - r, r * (r - 1)
-        self.slope = self.residual * log_p.slope
-        self.gradient = np.concatenate([self.slope @ x, self.residual @ member])
-        tilt = spread * log_p.slope
-        cross = (x.T * tilt) @ member
-        curvature = self.residual * log_p.curvature + tilt * log_p.slope
-        self.hessian = bordered(gram(x, curvature), cross, cross.T, np.diag(spread @ member))
-
-    def value(self) -> float:
-        return float(self.pooled.s @ self.log_odds - softplus(self.log_odds).sum())
+        log_p = pooled.model.link.log_event(pooled.x @ beta)
+        self.value, self.terms = compiled.origin(*log_p, pooled.s, offsets[pooled.strata])
+        self.gradient, self.hessian = pooled.derivatives(self.terms)
 
     def rows(self) -> Array:
         """Each row's moments (43) and (44), the latter without its constant factor."""
-        return beside((self.pooled.x.T * self.slope).T, (self.pooled.member.T * self.residual).T)
+        return beside((self.pooled.x.T * self.terms[0]).T, self.pooled.apart(self.terms[2]))
 
 
 def conditional_objective(pooled: Pooled, prevalence: float) -> Objective:
@@ -90,7 +88,7 @@ def conditional_objective(pooled: Pooled, prevalence: float) -> Objective:
 
     def objective(beta: Array) -> tuple[float, Array, Array]:
         at = Origin(pooled, beta, offsets)
-        return at.value(), at.gradient[:k], at.hessian[:k, :k]
+        return at.value, at.gradient[:k], at.hessian[:k, :k]
 
     return objective
 
@@ -119,15 +117,16 @@ class Moments:
 
     def __init__(self, pooled: Pooled, prevalence: float) -> None:
         self.pooled, self.k = pooled, pooled.x.shape[1]
+        self.own = np.eye(self.k + len(pooled.sampling_odds))[self.k :]
         self.log_q = np.log(prevalence * pooled.relative_prevalence)
-        self.sizes, self.cases = pooled.member.sum(axis=0), pooled.s @ pooled.member
+        self.sizes, self.cases = np.bincount(pooled.strata), np.bincount(pooled.strata, pooled.s)
 
     def _origin(self, point: Array) -> Origin:
         return Origin(self.pooled, point[: self.k], point[self.k :] - self.log_q)
 
     def __call__(self, point: Array) -> tuple[Array, Array, Array]:
         at, h = self._origin(point), LOGIT.probability(point[self.k :])
-        own = np.eye(len(point))[self.k :]
+        own = self.own
         return (
             np.concatenate([at.gradient, self.sizes * h.value - self.cases]),
             np.concatenate([at.hessian, own * (self.sizes * h.slope)[:, None]]),
@@ -135,8 +134,8 @@ class Moments:
         )
 
     def rows(self, point: Array) -> Array:
-        gaps = LOGIT.cdf(point[self.k :])[:, None] - self.pooled.s
-        return beside(self._origin(point).rows(), (self.pooled.member.T * gaps).T)
+        gaps = LOGIT.cdf(point[self.k :])[self.pooled.strata] - self.pooled.s
+        return beside(self._origin(point).rows(), self.pooled.apart(gaps))
 
 
 def lancaster_imbens(
@@ -157,45 +156,24 @@ def lancaster_imbens(
     return Solution(found.point[: moments.k], prevalence, found.value, samples, equations)
 
 
-def _multiplier(gaps: Array) -> float:
-    """The lambda that minimises (38), or nan if no reweighting gives the gaps a mean of zero."""
-    lowest, highest = gaps.min(), gaps.max()
-    if not lowest < 0 < highest:
-        return np.nan
-    reach = 1 - 0.5 / len(gaps)  # no row's weight 1 / (n (1 + lambda gap)) can pass 1
-    low, high = -reach / highest, -reach / lowest
-    return float(
-        optimize.brentq(lambda m: gaps @ (1 / (1 + m * gaps)), low, high, xtol=1e-14, maxiter=500)
-    )
-
-
-class Saddle:
+class Saddle(Origin):
     """Cosslett's (38) at beta and the best multipliers. Derivatives are in both."""
 
-    def __init__(self, pooled: Pooled, prevalence: float, beta: Array) -> None:
-        x, s, member = pooled.x, pooled.s, pooled.member
-        log_p = pooled.model.link.log_event(x @ beta)
-        p = np.exp(log_p.value)
-        gaps = p - np.dot(member, prevalence * pooled.relative_prevalence)
-        multiplier = np.dot(member, [_multiplier(gaps[column > 0]) for column in member.T])
-        weight = 1 / (1 + multiplier * gaps)
-        r = multiplier * p * weight
-        self.value = float(s @ log_p.value + np.log(weight).sum())
-        self.slope, self.imbalance = (s - r) * log_p.slope, -gaps * weight
-        curvature = (s - r) * log_p.curvature - r * (1 - r) * log_p.slope**2
-        cross = (x.T * (-p * log_p.slope * weight**2)) @ member
-        corner = np.diag(self.imbalance**2 @ member)
-        self.hessian = bordered(gram(x, curvature), cross, cross.T, corner)
+    def __init__(self, pooled: Pooled, beta: Array, prevalence: float) -> None:
+        self.pooled, shares = pooled, prevalence * pooled.relative_prevalence
+        log_p = pooled.model.link.log_event(pooled.x @ beta)
+        self.value, self.terms = compiled.saddle(*log_p, pooled.s, pooled.strata, shares)
+        self.gradient, self.hessian = pooled.derivatives(self.terms)
 
 
 def cosslett_objective(pooled: Pooled, prevalence: float) -> Objective:
     k = pooled.x.shape[1]
 
     def objective(beta: Array) -> tuple[float, Array, Array]:
-        at = Saddle(pooled, prevalence, beta)
+        at = Saddle(pooled, beta, prevalence)
         cross = at.hessian[:k, k:]
         hessian = at.hessian[:k, :k] - (cross / at.hessian.diagonal()[k:]) @ cross.T
-        return at.value, at.slope @ pooled.x, hessian
+        return at.value, at.gradient[:k], hessian
 
     return objective
 
@@ -213,25 +191,31 @@ def cosslett(
     found = maximise(objective, start, max_step=STEP, tolerance=1e-7)
 
     def equations() -> Equations:
-        at = Saddle(pooled, prevalence[0], found.point)
-        rows = beside((pooled.x.T * at.slope).T, (pooled.member.T * at.imbalance).T)
-        return Equations(rows, at.hessian)
+        at = Saddle(pooled, found.point, prevalence[0])
+        return Equations(at.rows(), at.hessian)
 
     return Solution(found.point, prevalence, found.value, samples, equations)
 
 
-def _joint(pooled: Pooled, point: Array) -> tuple[Origin, Array]:
-    """(55) at beta and ln q, with the derivative of beta and the offsets in those two."""
+def _joint(pooled: Pooled, point: Array) -> Origin:
+    """(55) at beta and ln q."""
+    return Origin(pooled, point[:-1], pooled.offsets(1.0) - point[-1])
+
+
+def _chain(pooled: Pooled) -> Array:
+    """The derivative of beta and the offsets in beta and ln q."""
     k = pooled.x.shape[1]
-    chain = np.eye(k + pooled.member.shape[1], k + 1)
+    chain = np.eye(k + len(pooled.sampling_odds), k + 1)
     chain[k:, k] = -1
-    return Origin(pooled, point[:k], pooled.offsets(1.0) - point[k]), chain
+    return chain
 
 
 def joint_objective(pooled: Pooled) -> Objective:
+    chain = _chain(pooled)
+
     def objective(point: Array) -> tuple[float, Array, Array]:
-        at, chain = _joint(pooled, point)
-        return at.value(), at.gradient @ chain, chain.T @ at.hessian @ chain
+        at = _joint(pooled, point)
+        return at.value, at.gradient @ chain, chain.T @ at.hessian @ chain
 
     return objective
 
@@ -249,7 +233,7 @@ def cosslett_lancaster_imbens(
     beta, q = found.point[:-1], np.exp(found.point[-1:])
 
     def equations() -> Equations:
-        at, chain = _joint(pooled, found.point)
+        at, chain = _joint(pooled, found.point), _chain(pooled)
         per_q = np.append(np.ones(len(beta)), 1 / q)
         return Equations(at.rows() @ chain * per_q, found.hessian * np.outer(per_q, per_q))
 

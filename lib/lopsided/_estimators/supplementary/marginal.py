@@ -6,7 +6,6 @@ All take weights, (60) to (63). All but Steinberg and Cardell's take any respons
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from lopsided._estimators.supplementary.solution import (
 )
 from lopsided._numerics import Array
 from lopsided._numerics.links import Curve
+from lopsided._numerics.matrices import invert
 from lopsided._numerics.newton import Objective, maximise
 from lopsided.errors import FitError
 
@@ -36,17 +36,14 @@ class Pieces:
         self.log_p = model.log_probability(cases, theta)
         self.p = model.each_probability(background, theta)
         self.log_likelihood = float(cases.weights @ self.log_p.value)
-        self.gradient = model.gradient(cases, self.log_p.slope)
-        self.hessian = model.hessian(cases, self.log_p.curvature)
-        n0 = len(background)
+        self.gradient, self.hessian = model.derivatives(cases, self.log_p)
         self.shares = np.array([background.mean(p.value) for p in self.p])
-        self.share_gradients = np.array([model.gradient(background, p.slope) for p in self.p]) / n0
-
-    @cached_property
-    def share_hessians(self) -> Array:
-        background = self.samples.background
-        hessians = [self.model.hessian(background, p.curvature) for p in self.p]
-        return np.array(hessians) / len(background)
+        self.share_gradients = np.empty((len(self.p), len(theta)))
+        self.share_hessians = np.empty((len(self.p), len(theta), len(theta)))
+        for m, p in enumerate(self.p):
+            self.share_gradients[m], self.share_hessians[m] = model.derivatives(background, p)
+        self.share_gradients /= len(background.x)
+        self.share_hessians /= len(background.x)
 
     def lagrangian(self, multipliers: Array) -> tuple[float, Array, Array]:
         """The log likelihood less multipliers'shares: (9), whose mu is multipliers / N0."""
@@ -71,7 +68,7 @@ class Pieces:
     def multipliers(self) -> Array:
         """The multipliers that solve (10) for the intercepts."""
         m = len(self.shares)
-        return np.linalg.solve(self.share_gradients[:, :m].T, self.gradient[:m])
+        return self.gradient[:m] @ invert(self.share_gradients[:, :m])
 
 
 def starting_point(samples: Samples, model: Response, prevalence: Array) -> Array:
@@ -100,8 +97,8 @@ def calibrated_objective(samples: Samples, model: Response, prevalence: Array) -
     def objective(slopes: Array) -> tuple[float, Array, Array]:
         try:
             at = Pieces(samples, model, model.calibrate(samples.background, slopes, prevalence))
-            moves = np.linalg.solve(at.share_gradients[:, :m], -at.share_gradients[:, m:])
-        except (np.linalg.LinAlgError, FitError):  # every probability is 0 or 1
+            moves = -invert(at.share_gradients[:, :m]) @ at.share_gradients[:, m:]
+        except FitError:  # every probability is 0 or 1
             return -np.inf, slopes, slopes
         tangent = np.concatenate([moves, np.eye(len(slopes))])
         _, gradient, hessian = at.lagrangian(at.multipliers())
@@ -189,11 +186,9 @@ def steinberg_cardell_objective(samples: Samples, model: Binary, prevalence: Arr
 
     def objective(theta: Array) -> tuple[float, Array, Array]:
         odds, misses = steinberg_cardell_terms(samples, model, prevalence, theta)
-        return (
-            cases.weights @ odds.value + background.weights @ misses.value,
-            model.gradient(cases, odds.slope) + model.gradient(background, misses.slope),
-            model.hessian(cases, odds.curvature) + model.hessian(background, misses.curvature),
-        )
+        own, other = model.derivatives(cases, odds), model.derivatives(background, misses)
+        value = cases.weights @ odds.value + background.weights @ misses.value
+        return value, own[0] + other[0], own[1] + other[1]
 
     return objective
 

@@ -10,7 +10,7 @@ from lopsided._estimators.supplementary import conditional, marginal
 from lopsided._estimators.supplementary.responses import Binary
 from lopsided._estimators.supplementary.samples import Sample, Samples
 from lopsided._numerics import Array
-from lopsided._numerics.sandwich import gram, invert
+from lopsided._numerics.matrices import gram, invert
 from lopsided.errors import FitError
 
 EDGE = 1e-3  # the profile is traced between EDGE and 1 - EDGE

@@ -1,22 +1,23 @@
 """Response models P(m | x; theta), binary, multinomial and ordered: Erard (1) and (64)."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from lopsided._estimators.supplementary.samples import Sample
 from lopsided._numerics import Array
 from lopsided._numerics.links import Curve, Link
+from lopsided._numerics.matrices import derivatives, gram
 from lopsided._numerics.newton import maximise
-from lopsided._numerics.sandwich import gram
 
 
 class Response(ABC):
     """Probabilities of outcomes 1..M. The first M entries of theta are the intercepts.
 
-    A `Curve` here is a function of each row's indices; `gradient`, `hessian` and `scores`
+    A `Curve` here is a function of each row's indices; `derivatives` and `scores`
     carry its derivatives over to theta.
     """
 
@@ -41,10 +42,8 @@ class Response(ABC):
     def scores(self, x: Array, slope: Array) -> Array: ...
 
     @abstractmethod
-    def gradient(self, sample: Sample, slope: Array) -> Array: ...
-
-    @abstractmethod
-    def hessian(self, sample: Sample, curvature: Array) -> Array: ...
+    def derivatives(self, sample: Sample, curve: Curve) -> tuple[Array, Array]:
+        """The gradient and Hessian of the curve's weighted sum."""
 
     @abstractmethod
     def calibrate(self, background: Sample, slopes: Array, prevalence: Array) -> Array:
@@ -61,14 +60,22 @@ class Response(ABC):
 
 def _intercept(link: Link, background: Sample, index: Array, prevalence: float) -> float:
     """The one shift of the index that makes the mean probability equal to the prevalence."""
-    centre = link.quantile(prevalence)
-
-    def excess(shift: float) -> float:  # on the scale of the index, where it is nearly linear
-        mean = float(background.weights @ link.cdf(index + shift)) / len(index)
-        return float(link.quantile(min(max(mean, 1e-300), 1 - 1e-16)) - centre)
-
+    centre, weights = float(link.quantile(prevalence)), background.shares
     low, high = centre - index.max() - 0.01, centre - index.min() + 0.01
-    return float(optimize.brentq(excess, low, high, xtol=1e-13, maxiter=500))
+    shift = centre - float(weights @ index)
+    for _ in range(200):  # Halley's method on the logarithm of the mean, within a bracket
+        mean, slope, bend = np.dot(link.probability(index + shift), weights).tolist()
+        low, high = (low, shift) if mean > prevalence else (shift, high)
+        step = math.inf
+        if mean > 0 and slope > 0:
+            step = -math.log(mean / prevalence) * mean / slope
+            step /= min(max(1 + step * (bend / slope - slope / mean) / 2, 0.5), 2.0)
+        if abs(step) < 1e-5:  # the error after this step is its cube
+            return shift + step
+        if high - low < 1e-13 * (1 + abs(shift)):
+            break
+        shift = shift + step if low < shift + step < high else (low + high) / 2
+    return shift
 
 
 @dataclass(frozen=True)
@@ -98,11 +105,8 @@ class Binary(Response):
     def scores(self, x: Array, slope: Array) -> Array:
         return (x.T * slope).T
 
-    def gradient(self, sample: Sample, slope: Array) -> Array:
-        return sample.weigh(slope) @ sample.x
-
-    def hessian(self, sample: Sample, curvature: Array) -> Array:
-        return gram(sample.x, sample.weigh(curvature))
+    def derivatives(self, sample: Sample, curve: Curve) -> tuple[Array, Array]:
+        return derivatives(sample.x, sample.weigh(curve.slope), sample.weigh(curve.curvature))
 
     def calibrate(self, background: Sample, slopes: Array, prevalence: Array) -> Array:
         index = background.x[:, 1:] @ slopes
@@ -133,15 +137,15 @@ class _Polytomous(Response):
     def scores(self, x: Array, slope: Array) -> Array:
         return _outer(x, slope).reshape(len(x), -1) @ self.loading(x.shape[1])
 
-    def gradient(self, sample: Sample, slope: Array) -> Array:
-        return (sample.x.T @ sample.weigh(slope)).ravel() @ self.loading(sample.x.shape[1])
-
-    def hessian(self, sample: Sample, curvature: Array) -> Array:
+    def derivatives(self, sample: Sample, curve: Curve) -> tuple[Array, Array]:
         x, m, k = sample.x, self.outcomes, sample.x.shape[1]
         blocks = np.empty((k, m, k, m))
         for i, j in zip(*np.triu_indices(m), strict=True):
-            blocks[:, i, :, j] = blocks[:, j, :, i] = gram(x, sample.weigh(curvature[:, i, j]))
-        return self.loading(k).T @ blocks.reshape(k * m, k * m) @ self.loading(k)
+            blocks[:, i, :, j] = blocks[:, j, :, i] = gram(
+                x, sample.weigh(curve.curvature[:, i, j])
+            )
+        loading, gradient = self.loading(k), (x.T @ sample.weigh(curve.slope)).ravel()
+        return gradient @ loading, loading.T @ blocks.reshape(k * m, k * m) @ loading
 
 
 @dataclass(frozen=True)

@@ -38,16 +38,20 @@ class Sample:
             return np.ones(len(self))
         return self.raw_weights / self.raw_weights.mean()
 
+    @cached_property
+    def shares(self) -> Array:
+        return self.weights / len(self)
+
     def weigh(self, rows: Array) -> Array:
         return rows if self.raw_weights is None else (rows.T * self.weights).T
 
     def mean(self, rows: Array) -> Array:
-        return self.weights @ rows / len(self)
+        return self.shares @ rows
 
     def centre(self, weighted: Array) -> Array:
         """Take the mean out of weighted rows: the size of the sample is fixed, not drawn."""
-        mean = np.ones(len(self)) @ weighted / len(self)
-        return weighted - np.multiply.outer(mean, self.weights).T
+        mean = weighted.sum(axis=0) / len(self)
+        return weighted - (mean if self.raw_weights is None else np.outer(mean, self.weights).T)
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ import numpy as np
 
 from lopsided._estimators.supplementary.samples import Samples
 from lopsided._numerics import Array
+from lopsided._numerics.matrices import invert
 from lopsided._numerics.newton import Maximum, Objective, maximise
-from lopsided._numerics.sandwich import invert, meat
+from lopsided._numerics.sandwich import meat
 from lopsided.errors import FitError
 
 # Where the search for an unknown prevalence starts, and where it starts again after a failure.
@@ -17,6 +18,7 @@ FIRST_GUESSES = (0.5, 0.9)
 # These objectives are not concave, and a long step can leap the maximum onto a plateau.
 STEP = 2.0
 _VANISHING = 1e-7
+_NEAR = 3e-3  # within this of the last point, its second-order term serves again
 
 
 @dataclass(frozen=True)
@@ -88,14 +90,18 @@ def gmm_objective(
     `moments` gives g, its Jacobian, and the Hessian of each further moment.
     """
 
+    anchor, bend = np.array(np.inf), np.empty(0)
+
     def objective(point: Array) -> tuple[float, Array, Array]:
+        nonlocal anchor, bend
         size = len(point)
         g, jacobian, bends = moments(point)
         pull = weight @ g
-        # Third derivatives are symmetric, so one difference along the pull gives all that we need.
-        step = 1e-6 / max(abs(pull[:size]).max(), 1e-12)
-        shifted = moments(point + step * pull[:size])[1]
-        bend = (shifted[:size] - jacobian[:size]) / step + bends.T @ pull[size:]
+        if not abs(point - anchor).max() < _NEAR:
+            # Third derivatives are symmetric, so one difference along the pull gives all we need.
+            step = 1e-6 / max(abs(pull[:size]).max(), 1e-12)
+            shifted = moments(point + step * pull[:size])[1]
+            anchor, bend = point, (shifted[:size] - jacobian[:size]) / step + bends.T @ pull[size:]
         return -0.5 * g @ pull, -pull @ jacobian, -jacobian.T @ weight @ jacobian - bend
 
     return objective

@@ -1,53 +1,46 @@
-"""The hot loop: SEL and its derivatives when the moment is a scalar.
-
-Importing this loads numba, so it is imported only when a fit needs it.
-"""
-
-import math
+"""The hot loops: SEL and its derivatives when the moment is a scalar, and the usual kernel."""
 
 import numpy as np
 
 from lopsided._numerics import Array
-from lopsided._numerics.compiler import compiled
+from lopsided._numerics.compiler import MATRIX, compiled, exp, inlined, log
 
 _STEPS = 200
-_DECREMENT = 1e-10  # one more step is taken after this, which squares it
-_ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of sqrt(1/2)
-_LOG_TWO = math.log(2)
+_DECREMENT = 1e-8  # one more step is taken after this, which cubes it
 
 
-@compiled
-def _log(x: float) -> float:
-    """log x to rounding error, for positive x. The C library's would stop the loop vectorising."""
-    bits = np.float64(x).view(np.int64)
-    exponent = (bits - _ROOT_HALF) >> 52
-    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
-    s = (mantissa - 1) / (mantissa + 1)
-    t = s * s
-    tail = 1 / 11 + t * (1 / 13 + t * (1 / 15 + t * (1 / 17 + t / 19)))
-    atanh = s * (1 + t * (1 / 3 + t * (1 / 5 + t * (1 / 7 + t * (1 / 9 + t * tail)))))
-    return exponent * _LOG_TWO + 2 * atanh
-
-
-@compiled
+@inlined
 def _multiplier(
     weights: Array, moments: Array, base: Array, lam: float, low: float, high: float
 ) -> float:
-    """The maximiser of sum_j w_j log*(base_j + lambda rho_j), by Newton within a bracket: (B.5)."""
+    """The maximiser of sum_j w_j log*(base_j + lambda rho_j), by Halley within a bracket: (B.5)."""
     below, above = -np.inf, np.inf
     for attempt in range(_STEPS):
-        gradient = curvature = 0.0
-        for j in range(len(weights)):
+        gradient = curvature = third = 0.0
+        beyond = 0
+        for j in range(len(weights)):  # nearly always, log* is the logarithm itself
             v = base[j] + lam * moments[j]
-            knot = min(max(v, low), high)
-            inverse = 1 / knot
-            u = (v - knot) * inverse
-            term = weights[j] * moments[j] * inverse
-            gradient += term * (1 - u * (1 - u * (1 - u)))
-            curvature += term * moments[j] * inverse * (1 - u * (2 - 3 * u))
+            beyond += (v < low) | (v > high)
+            ratio = moments[j] / v
+            term = weights[j] * ratio
+            gradient += term
+            curvature += term * ratio
+            third += term * ratio * ratio
+        if beyond:
+            gradient = curvature = third = 0.0
+            for j in range(len(weights)):
+                v = base[j] + lam * moments[j]
+                knot = min(max(v, low), high)
+                inverse = 1 / knot
+                u, ratio = (v - knot) * inverse, moments[j] * inverse
+                term = weights[j] * ratio
+                gradient += term * (1 - u * (1 - u * (1 - u)))
+                curvature += term * ratio * (1 - u * (2 - 3 * u))
+                third += term * ratio * ratio * (1 - 3 * u)
         if not curvature > 0:
             break
         step = gradient / curvature
+        step /= min(max(1 - step * third / curvature, 0.5), 2.0)
         if attempt == 0 and lam != 0 and step * gradient > 1:
             lam = 0.0  # the warm start is far out on log*'s wall, and zero is nearer
             continue
@@ -63,7 +56,7 @@ def _multiplier(
     return lam
 
 
-@compiled
+@compiled()
 def add_scalar(
     weights: Array,
     spans: Array,
@@ -78,11 +71,13 @@ def add_scalar(
     by_row: Array,
     totals: Array,
     hessian: Array,
+    drift: Array,
 ) -> float:
     """`SmoothedLikelihood._add_vector` for one moment, one neighbourhood at a time.
 
     Row i of `weights` is zero outside the columns `spans[i]`, and its first column is row `offset`
-    of the data. `jacobian` has a row for each parameter.
+    of the data. `jacobian` has a row for each parameter, and `drift` gets each multiplier's
+    derivative in them.
     """
     value = 0.0
     slopes, curvatures = np.empty(weights.shape[1]), np.empty(weights.shape[1])
@@ -99,7 +94,7 @@ def add_scalar(
             knot = min(max(v, low), high)
             inverse = 1 / knot
             u = (v - knot) * inverse
-            maximum += w[j] * (_log(knot) + u * (1 - u * (1 / 2 - u * (1 / 3 - u / 4))))
+            maximum += w[j] * (log(knot) + u * (1 - u * (1 / 2 - u * (1 / 3 - u / 4))))
             slopes[j] = w[j] * inverse * (1 - u * (1 - u * (1 - u)))
             curvatures[j] = w[j] * inverse * inverse * (1 - u * (2 - 3 * u))
         tilt, loadings, second = by_row[0, first:last], by_row[1, first:last], by_row[2, first:last]
@@ -119,8 +114,18 @@ def add_scalar(
                 derivative, product = jacobian[k, first:last], 0.0
                 for j in range(len(w)):
                     product += (slopes[j] - curvatures[j] * lam * rho[j]) * derivative[j]
-                cross[k] = product
+                cross[k], drift[i, k] = product, product / information
             for k in range(len(cross)):
                 for m in range(len(cross)):
                     hessian[k, m] -= share * cross[k] * cross[m] / information
     return value
+
+
+@compiled(MATRIX)
+def gaussian(squares: Array) -> Array:
+    """The kernel at these squared distances, cut off at six bandwidths."""
+    flat = np.ascontiguousarray(squares).ravel()
+    values = np.empty(len(flat))
+    for i in range(len(flat)):
+        values[i] = exp(-flat[i] / 2) if flat[i] < 36 else 0.0
+    return values.reshape(squares.shape)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import null_space
 from scipy.optimize import brentq
 from scipy.special import chdtrc
 
@@ -11,21 +10,25 @@ from lopsided._estimators.variable_probability.moments import differentiate
 from lopsided._estimators.variable_probability.objective import Evaluation
 from lopsided._estimators.variable_probability.sel import SelFit
 from lopsided._numerics import Array
+from lopsided._numerics.matrices import complement
 from lopsided._numerics.profile import Peak
 from lopsided.errors import FitError
 
 
 def _climb(
-    fit: SelFit, start: Array, free: Array, shift: Array | float = 0.0, enough: float = np.inf
+    fit: SelFit, start: Array, free: Array, shift: Array | float = 0.0
 ) -> tuple[Array, Evaluation]:
     """Only the maximum's value is wanted, and its error is the square of the tolerance."""
-    return fit.likelihood.climb(start, free, shift, tolerance=1e-4, enough=enough)
+    return fit.likelihood.climb(start, free, shift, tolerance=1e-4)
 
 
 def peak(fit: SelFit) -> Peak:
     def climb(start: Array, free: Array, enough: float) -> tuple[Array, float, Array]:
-        point, at = _climb(fit, start, free, enough=enough)
-        return point, at.value, at.gradient
+        point, at = fit.likelihood.climb(start, free, tolerance=2e-3, enough=enough)
+        # The last step was not evaluated. It is so short that a parabola gives its end.
+        step = point - at.theta
+        gradient = at.gradient + at.hessian @ step
+        return point, at.value + float((at.gradient + gradient) @ step) / 2, gradient
 
     top = fit.maximum
     return Peak(climb, fit.point, top.value, top.hessian, fit.transform, fit.origin, precision=3e-3)
@@ -48,7 +51,7 @@ def nonlinear_ratio(fit: SelFit, restriction: Callable[[Array], Array]) -> float
         if not norms.min() > 0 or np.linalg.matrix_rank(rows / norms[:, None]) < len(rows):
             raise FitError("The restrictions are redundant or flat.", "singular restriction")
         rows, gap = rows / norms[:, None], -at(point) / norms
-        moved, restricted = _climb(fit, peak(fit).nearest(point, rows, gap), null_space(rows))
+        moved, restricted = _climb(fit, peak(fit).nearest(point, rows, gap), complement(rows))
         if np.abs(moved - point).max() < 1e-5:
             return peak(fit).statistic(restricted.value)
         point = moved

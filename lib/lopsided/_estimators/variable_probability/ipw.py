@@ -7,7 +7,8 @@ import numpy as np
 
 from lopsided._numerics import Array, row_blocks
 from lopsided._numerics.basis import standardise
-from lopsided._numerics.sandwich import Sampling, gram, invert, product
+from lopsided._numerics.matrices import gram, invert
+from lopsided._numerics.sandwich import Sampling, product
 from lopsided._numerics.threads import one_thread
 from lopsided.errors import FitError
 

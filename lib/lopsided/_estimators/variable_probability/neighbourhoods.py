@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from lopsided._estimators.variable_probability.compiled import gaussian
 from lopsided._numerics import Array
 
 MOST_CELLS = 1000
@@ -30,7 +31,7 @@ class Kernel:
 
 
 KERNELS = {
-    "gaussian": Kernel(lambda s: np.exp(-np.minimum(s, 36) / 2) * (s < 36), 1.0),
+    "gaussian": Kernel(gaussian, 1.0),
     "epanechnikov": Kernel(lambda s: np.maximum(1 - s, 0), 2.214),
     "quartic": Kernel(lambda s: np.maximum(1 - s, 0) ** 2, 2.623),
     "triangular": Kernel(lambda s: np.maximum(1 - np.sqrt(s), 0), 2.432),
@@ -74,6 +75,8 @@ class Neighbourhoods:
 
     def totals(self, values: Array) -> Array:
         """Sums of sorted rows within each cell."""
+        if len(self.counts) == len(values):
+            return values
         return np.add.reduceat(values, self.edges[:-1], axis=0)
 
     def average(self, values: Array) -> Array:
@@ -171,9 +174,9 @@ def build(
     if lonely.any():
         stretch = _stretch(squares[lonely], counts, wanted, kernel)
         table[lonely] = kernel.of_square(squares[lonely] / stretch[:, None])
-    table /= (table @ counts)[:, None]
+    table *= 1 / (table @ counts if lonely.any() else density)[:, None]
     if smoothing.smallest_weight:
-        table[table < smoothing.smallest_weight] = 0
+        table *= table >= smoothing.smallest_weight
     mass = counts.astype(float)
     if smoothing.trim:
         mass *= density >= np.quantile(np.repeat(density, counts), smoothing.trim) * (1 - 1e-9)

@@ -1,9 +1,11 @@
 """The smoothed empirical log-likelihood (3.14), with its analytic gradient and Hessian."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from lopsided._estimators.variable_probability.compiled import add_scalar
 from lopsided._estimators.variable_probability.moments import Moments
 from lopsided._estimators.variable_probability.multipliers import (
     inside_hull,
@@ -13,6 +15,7 @@ from lopsided._estimators.variable_probability.multipliers import (
 )
 from lopsided._estimators.variable_probability.neighbourhoods import Block, Neighbourhoods
 from lopsided._numerics import Array
+from lopsided._numerics.matrices import derivatives
 from lopsided._numerics.newton import maximise
 from lopsided._numerics.threads import one_thread
 from lopsided.errors import FitError
@@ -25,6 +28,7 @@ class Evaluation:
     hessian: Array
     tilt: Array  # for each row j, sum_i T_i w_ij / (1 + lambda_i' rho_j)
     totals: Array  # for each neighbourhood i, the sum over j of those fractions
+    theta: Array | float = 0.0  # where it was made
 
 
 @dataclass
@@ -45,8 +49,10 @@ class SmoothedLikelihood:
 
     log* is the logarithm on [1/n, n]. Bounding it above gives a neighbourhood whose moments do not
     surround zero a finite cost, about log n, which it approaches smoothly: there is no cliff.
-    Each evaluation starts from the multipliers of the last.
+    Each evaluation starts from the multipliers of the last, moved on to first order.
     """
+
+    last: tuple[Array, Array] | None = None  # the last theta, and the multipliers' derivative there
 
     def __init__(self, moments: Moments, hoods: Neighbourhoods) -> None:
         self.moments, self.hoods = moments, hoods
@@ -75,9 +81,9 @@ class SmoothedLikelihood:
         best: list[tuple[Array, Evaluation]] = []
 
         def along(move: Array) -> tuple[float, Array, Array]:
-            last[:] = [at := self.evaluate(start + free @ move, shift)]
+            last[:] = [at := self.evaluate(point := start + free @ move, shift)]
             if not best or at.value > best[0][1].value:
-                best[:] = [(start + free @ move, at)]
+                best[:] = [(point, at)]
             # SEL is near zero, but has the rounding error of a sum of n terms. The optimiser judges
             # rounding by a value's size, so it is given one of that size.
             value = at.value - len(self.hoods.order)
@@ -97,23 +103,25 @@ class SmoothedLikelihood:
         """`shift` is mu' rho_2, the shares' term inside the logarithm of (3.14)."""
         rho = self.moments.values(theta)
         (rows, q), p = rho.shape, len(theta)
-        if not np.isfinite(rho).all():
+        if not math.isfinite(rho.sum()):
             return Evaluation(-np.inf, np.zeros(p), np.zeros((p, p)), np.zeros(0), np.zeros(0))
         if not self.multipliers.size:
             self.multipliers = np.zeros((len(self.hoods.counts), q))
-        base, jacobian = np.ones(rows) + shift, self.moments.jacobian(theta)
+        base, jacobian = np.full(rows, 1.0 + shift), self.moments.jacobian(theta)
         sums = _Sums(
             np.zeros((1 + q + q * q, rows)), np.empty(len(self.multipliers)), np.zeros((p, p))
         )
-        add = self._add_scalar if q == 1 else self._add_vector
-        value = sum(add(block, rho, jacobian, base, sums) for block in self.hoods.blocks())
-
-        loadings, stacked = sums.by_row[1 : 1 + q].T, jacobian.reshape(-1, p)
-        curved = np.einsum("klj,jlp->jkp", sums.by_row[1 + q :].reshape(q, q, rows), jacobian)
-        hessian = (
-            sums.hessian + stacked.T @ curved.reshape(-1, p) - self.moments.bend(theta, loadings)
-        )
-        return Evaluation(value, -loadings.ravel() @ stacked, hessian, sums.by_row[0], sums.totals)
+        loadings = sums.by_row[1 : 1 + q].T
+        if q == 1:
+            value = self._add_scalar(theta, rho[:, 0], jacobian[:, 0], base, sums)
+            slope, curved = derivatives(jacobian[:, 0], sums.by_row[1], sums.by_row[2])
+        else:
+            value = sum(self._add_vector(b, rho, jacobian, base, sums) for b in self.hoods.blocks())
+            stacked = jacobian.reshape(-1, p)
+            bent = np.einsum("klj,jlp->jkp", sums.by_row[1 + q :].reshape(q, q, rows), jacobian)
+            slope, curved = loadings.ravel() @ stacked, stacked.T @ bent.reshape(-1, p)
+        hessian = sums.hessian + curved - self.moments.bend(theta, loadings)
+        return Evaluation(value, -slope, hessian, sums.by_row[0], sums.totals, theta)
 
     def _add_vector(
         self, block: Block, rho: Array, jacobian: Array, base: Array, sums: _Sums
@@ -138,25 +146,32 @@ class SmoothedLikelihood:
         return -float(mass @ maxima)
 
     def _add_scalar(
-        self, block: Block, rho: Array, jacobian: Array, base: Array, sums: _Sums
+        self, theta: Array, rho: Array, jacobian: Array, base: Array, sums: _Sums
     ) -> float:
-        from lopsided._estimators.variable_probability.compiled import add_scalar
-
-        return add_scalar(
-            block.weights,
-            block.spans,
-            block.rows.start,
-            self.hoods.mass[block.cells],
-            self.multipliers[block.cells].ravel(),
-            rho.ravel(),
-            np.ascontiguousarray(jacobian[:, 0].T),
-            base,
-            self.low,
-            self.high,
-            sums.by_row,
-            sums.totals[block.cells],
-            sums.hessian,
-        )
+        multipliers, drift = self.multipliers[:, 0], np.zeros((len(self.multipliers), len(theta)))
+        if self.last is not None:
+            multipliers += self.last[1] @ (theta - self.last[0])
+        self.last = theta.copy(), drift
+        rho, by_parameter = np.ascontiguousarray(rho), np.ascontiguousarray(jacobian.T)
+        value = 0.0
+        for block in self.hoods.blocks():
+            value += add_scalar(
+                block.weights,
+                block.spans,
+                block.rows.start,
+                self.hoods.mass[block.cells],
+                multipliers[block.cells],
+                rho,
+                by_parameter,
+                base,
+                self.low,
+                self.high,
+                sums.by_row,
+                sums.totals[block.cells],
+                sums.hessian,
+                drift[block.cells],
+            )
+        return value
 
     def outside_hull(self, theta: Array) -> int:
         """How many rows have a neighbourhood whose moments do not surround zero.

@@ -14,7 +14,8 @@ from lopsided._estimators.variable_probability.neighbourhoods import Neighbourho
 from lopsided._estimators.variable_probability.objective import Evaluation, SmoothedLikelihood
 from lopsided._numerics import Array
 from lopsided._numerics.basis import standardise
-from lopsided._numerics.sandwich import invert, meat
+from lopsided._numerics.matrices import invert
+from lopsided._numerics.sandwich import meat
 from lopsided._numerics.threads import one_thread
 from lopsided.errors import FitError
 
@@ -179,18 +180,21 @@ def _pilot(
     """
     theta = np.zeros(size)
     rho = moments.values(theta)
-    typical = np.sqrt((rho**2).mean(axis=0))
+    typical = np.sqrt((rho**2).sum(axis=0) / len(rho))
     spread = np.ones((len(hoods.mass), 1)) * np.where(typical > 0, typical, 1)
     for _ in range(3 if start is None else 1):
         weights = np.sqrt(hoods.mass)[:, None] / spread
         theta = _local_least_squares(moments, hoods, theta, weights) if start is None else start
         squares = moments.values(theta) ** 2
-        if (np.sqrt(squares.mean(axis=0)) <= 1e-13 * typical).any():
+        mean = squares.sum(axis=0) / len(squares)
+        if (np.sqrt(mean) <= 1e-13 * typical).any():
             raise FitError(
                 "A moment is zero in every row: the model fits exactly, with no error to weigh.",
                 "exact fit",
             )
-        floor = 0.01 * np.median(squares, axis=0) + 1e-8 * squares.mean(axis=0)
+        ordered = np.sort(squares, axis=0)
+        median = (ordered[len(squares) // 2] + ordered[(len(squares) - 1) // 2]) / 2
+        floor = 0.01 * median + 1e-8 * mean
         spread = np.sqrt(hoods.average(squares) + floor)
     scaled = hoods.average(moments.jacobian(theta)) / spread[:, :, None]
     return theta, np.einsum("i,iqk,iql->kl", hoods.mass, scaled, scaled)

@@ -1,4 +1,4 @@
-"""``lp.relogit`` for matched sets. Importing this loads numba."""
+"""``lp.relogit`` for matched sets."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -15,7 +15,6 @@ from lopsided._front.model import WALD_INSTEAD, NotOffered
 from lopsided._front.rare_events.model import LogitModel
 from lopsided._front.sampling import Drawn, Options
 from lopsided._numerics import Array
-from lopsided._numerics.newton import maximise
 from lopsided._numerics.profile import Peak
 from lopsided._numerics.sandwich import Sampling
 from lopsided.errors import InputError
@@ -103,9 +102,7 @@ class MatchedModel(LogitModel):
             raise NotOffered(f"Clustered sets have no true likelihood. {WALD_INSTEAD}")
         sets = self.informative
         start = np.linalg.solve(sets.basis.transform, fit.params.to_numpy())
-        return Peak.of(
-            sets.log_likelihood, maximise(sets.log_likelihood, start), sets.basis.transform
-        )
+        return Peak.of(sets.log_likelihood, start, sets.basis.transform)
 
     def log_likelihood(self, fit: Fit) -> tuple[float, int, float]:
         """The BIC counts events, as R's does for this model."""

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from copy import copy
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy.special import chdtrc, expit, logit, ndtr
 
 from lopsided._estimators.rare_events import probabilities
 from lopsided._estimators.rare_events.coefficients import Coefficients
-from lopsided._estimators.rare_events.firth import penalised_log_likelihood
+from lopsided._estimators.rare_events.firth import Penalised
 from lopsided._estimators.rare_events.planning import Pilot
 from lopsided._estimators.rare_events.selection import case_control_weights, prior_offset
 from lopsided._front import columns
@@ -32,9 +32,9 @@ from lopsided._numerics import Array
 from lopsided._numerics.basis import standardise
 from lopsided._numerics.links import LOGIT
 from lopsided._numerics.logit import is_separated, log_likelihood
-from lopsided._numerics.newton import maximise
+from lopsided._numerics.matrices import gram, invert
 from lopsided._numerics.profile import Peak
-from lopsided._numerics.sandwich import Sampling, gram, invert, product
+from lopsided._numerics.sandwich import Sampling, product
 from lopsided.errors import InputError, LopsidedWarning, check_choice
 
 _METHODS: dict[str, Callable[[Array, Array], Array]] = {
@@ -150,15 +150,15 @@ class RareEventsModel(LogitModel):
         if self._obstacle:
             raise NotOffered(f"{self._obstacle} rows have no true likelihood. {WALD_INSTEAD}")
         basis = standardise(self.X)
-        function = penalised_log_likelihood if self.recipe.bias == "firth" else log_likelihood
         offset = self.recipe.selection + (
             np.zeros(len(self.y)) if self.offset is None else self.offset
         )
-        objective = partial(
-            function, X=basis.Z, y=self.y, weights=self.drawn().counts, offset=offset
+        data = basis.Z, self.y, self.drawn().counts, offset
+        objective = (
+            Penalised(*data) if self.recipe.bias == "firth" else lambda b: log_likelihood(b, *data)
         )
         start = np.linalg.solve(basis.transform, fit.params.to_numpy())
-        return Peak.of(objective, maximise(objective, start), basis.transform)
+        return Peak.of(objective, start, basis.transform)
 
     def log_likelihood(self, fit: Fit) -> tuple[float, int, float]:
         if self.recipe.bias == "firth":

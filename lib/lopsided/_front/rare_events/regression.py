@@ -12,6 +12,7 @@ from lopsided._front import columns, sampling
 from lopsided._front.cautions import few_clusters, reweighting
 from lopsided._front.fit import Estimate, Fit
 from lopsided._front.rare_events import cautions
+from lopsided._front.rare_events.matched import check, conditional_logit
 from lopsided._front.rare_events.model import RareEventsModel, Recipe
 from lopsided._numerics.threads import one_thread
 from lopsided.errors import FitError, InputError, check_choice
@@ -74,8 +75,6 @@ def relogit(
     if bias == "zelig":
         options.refuse("weights retention strata fpc", 'Zelig has none. Use bias="king_zeng".')
     if matched is not None:
-        from lopsided._front.rare_events.matched import check, conditional_logit
-
         check(options, prevalence, correction, None if isinstance(bias, _Unasked) else bias)
     matrix, drawn = sampling.read(
         formula, data, options, repeat=matched is not None, offset=True, grouped=True

@@ -11,7 +11,8 @@ from lopsided._estimators.supplementary.marginal import Pieces, gmm_equations
 from lopsided._estimators.supplementary.solution import Equations, gmm_weight
 from lopsided._numerics import Array
 from lopsided._numerics.links import LOGIT
-from lopsided._numerics.sandwich import invert, meat, sandwich
+from lopsided._numerics.matrices import invert
+from lopsided._numerics.sandwich import meat, sandwich
 from lopsided.papers.shared_work import SharedWork, once
 
 REPLICATIONS = 1000

@@ -6,7 +6,8 @@ from scipy import optimize, stats
 from scipy.special import expit, ndtr
 
 from lopsided._numerics import Array
-from lopsided._numerics.sandwich import gram, invert, sandwich
+from lopsided._numerics.matrices import gram, invert
+from lopsided._numerics.sandwich import sandwich
 
 # A Gauss-Hermite grid for a constant and two independent standard normal regressors.
 _NODES, _MASSES = np.polynomial.hermite_e.hermegauss(48)

@@ -12,7 +12,7 @@ import lopsided as lp
 from lopsided._front import columns
 from lopsided._front.auxiliary.known import term_key
 from lopsided._front.matrix import prepare
-from lopsided._numerics.sandwich import invert
+from lopsided._numerics.matrices import invert
 from lopsided.errors import LopsidedError
 from lopsided.workbench.own_data.request import Request
 

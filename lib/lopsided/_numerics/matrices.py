@@ -1,0 +1,146 @@
+"""Sums over the rows of a tall matrix, and the inverse of a small one."""
+
+import numpy as np
+
+from lopsided._numerics import Array, row_blocks
+from lopsided._numerics.compiler import MATRIX, VECTOR, compiled, inlined
+from lopsided.errors import FitError
+
+BLOCK = 256  # rows that stay in the processor's nearest cache
+_NARROW = 24  # columns. Beyond them BLAS is the faster.
+
+
+def derivatives(X: Array, slope: Array, curvature: Array) -> tuple[Array, Array]:
+    """X'slope and X' diag(curvature) X: the gradient and Hessian of a sum of functions of Xβ."""
+    if X.shape[1] > _NARROW:
+        return slope @ X, gram(X, curvature, X)
+    return _derivatives(X, np.ascontiguousarray(slope), np.ascontiguousarray(curvature))
+
+
+def gram(X: Array, weights: Array, other: Array | None = None) -> Array:
+    """X' diag(weights) X, or the same with ``other`` on the right, without a weighted copy."""
+    if other is None:
+        weights = np.asarray(weights, dtype=float)
+        return derivatives(X, weights, weights)[1]
+    total = np.zeros((X.shape[1], other.shape[1]))
+    for rows in row_blocks(len(X)):
+        total += (X[rows].T * weights[rows]) @ other[rows]
+    return total
+
+
+def quadratic_forms(X: Array, matrix: Array) -> Array:
+    """The diagonal of X matrix X', without the n-by-n product."""
+    if X.shape[1] <= _NARROW:
+        return _quadratic_forms(X, matrix)
+    diagonal = np.empty(len(X))
+    for rows in row_blocks(len(X)):
+        diagonal[rows] = np.einsum("ij,ij->j", matrix @ X[rows].T, X[rows].T)
+    return diagonal
+
+
+def invert(information: Array) -> Array:
+    """The inverse, or a FitError where the matrix is singular whatever the parameters' units."""
+    inverse, condition = _inverse(information)
+    if not condition < 1e14:
+        raise FitError(
+            "The information matrix is singular, so the parameters are not identified.",
+            "singular information",
+        )
+    return inverse
+
+
+def complement(rows: Array) -> Array:
+    """Orthonormal columns that span what is at right angles to some independent rows."""
+    return np.linalg.svd(rows)[2][len(rows) :].T
+
+
+def group_sums(X: Array, groups: Array, factors: Array | None = None) -> Array:
+    """A row for each code from zero, with the sum of its rows of X times their ``factors``."""
+    sums = [np.bincount(groups, column if factors is None else column * factors) for column in X.T]
+    return np.array(sums).T
+
+
+@inlined
+def _load(X: Array, first: int, block: Array) -> int:
+    """Put rows from ``first`` on into ``block``, column by column. Returns how many."""
+    size = min(BLOCK, len(X) - first)
+    for a in range(X.shape[1]):
+        column = np.ascontiguousarray(X[first : first + size, a])
+        for i in range(size):
+            block[a, i] = column[i]
+    return size
+
+
+@compiled(MATRIX, VECTOR, VECTOR)
+def _derivatives(X: Array, slope: Array, curvature: Array) -> tuple[Array, Array]:
+    k = X.shape[1]
+    gradient, hessian = np.zeros(k), np.zeros((k, k))
+    x, weighted = np.empty((k, BLOCK)), np.empty(BLOCK)
+    for first in range(0, len(X), BLOCK):
+        size = _load(X, first, x)
+        s, c = slope[first:], curvature[first:]
+        for a in range(k):
+            g = h = 0.0
+            for i in range(size):
+                g += s[i] * x[a, i]
+                weighted[i] = c[i] * x[a, i]
+                h += weighted[i] * x[a, i]
+            gradient[a] += g
+            hessian[a, a] += h
+            for b in range(a):
+                h = 0.0
+                for i in range(size):
+                    h += weighted[i] * x[b, i]
+                hessian[a, b] += h
+                hessian[b, a] = hessian[a, b]
+    return gradient, hessian
+
+
+@compiled(MATRIX, MATRIX)
+def _quadratic_forms(X: Array, matrix: Array) -> Array:
+    k = X.shape[1]
+    diagonal, x, pull = np.zeros(len(X)), np.empty((k, BLOCK)), np.empty(BLOCK)
+    for first in range(0, len(X), BLOCK):
+        size, own = _load(X, first, x), diagonal[first:]
+        for a in range(k):
+            for i in range(size):
+                pull[i] = matrix[a, a] * x[a, i]
+            for b in range(a):
+                both = matrix[a, b] + matrix[b, a]
+                for i in range(size):
+                    pull[i] += both * x[b, i]
+            for i in range(size):
+                own[i] += pull[i] * x[a, i]
+    return diagonal
+
+
+@compiled(MATRIX)
+def _inverse(matrix: Array) -> tuple[Array, float]:
+    """Gauss–Jordan elimination, with the condition number of the matrix once it is balanced."""
+    k = len(matrix)
+    rows, columns, both = np.zeros(k), np.zeros(k), np.zeros((k, 2 * k))
+    for a in range(k):
+        for b in range(k):
+            rows[a] = max(rows[a], np.sqrt(abs(matrix[a, b])))
+            columns[b] = max(columns[b], np.sqrt(abs(matrix[a, b])))
+    for a in range(k):
+        both[a, k + a] = 1.0
+        for b in range(k):
+            both[a, b] = matrix[a, b] / (rows[a] * columns[b])
+    for a in range(k):
+        pivot = a
+        for b in range(a, k):
+            pivot = b if abs(both[b, a]) > abs(both[pivot, a]) else pivot
+        scale = both[pivot, a]
+        for j in range(2 * k):
+            both[pivot, j], both[a, j] = both[a, j], both[pivot, j] / scale
+        for b in range(k):
+            multiple = both[b, a] if b != a else 0.0
+            for j in range(2 * k):
+                both[b, j] -= multiple * both[a, j]
+    inverse, squares = np.empty((k, k)), 0.0
+    for a in range(k):
+        for b in range(k):
+            squares += both[a, k + b] ** 2
+            inverse[a, b] = both[a, k + b] / (columns[a] * rows[b])
+    return inverse, np.sqrt(squares)  # the balanced matrix has a norm near one
