@@ -25,7 +25,8 @@ def own_copy(thing: Any, memo: dict[int, Any]) -> Any:
     elif kind is tuple:
         return memo.setdefault(key, tuple([own_copy(item, memo) for item in thing]))
     elif kind is dict or _is_plain(kind):
-        memo[key] = twin = {} if kind is dict else object.__new__(kind)
+        twin: Any = {} if kind is dict else object.__new__(kind)
+        memo[key] = twin
         source, target = (thing, twin) if kind is dict else (vars(thing), vars(twin))
         for name, value in source.items():
             target[name] = own_copy(value, memo)
