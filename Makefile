@@ -23,6 +23,7 @@ lint: .venv/installed-test
 	$(BIN)/mypy
 
 benchmark: .venv/installed-test
+	$(INSTALL) firthmodels glum scikit-learn
 	$(BIN)/python tests/benchmarks
 
 coverage: .venv/installed

@@ -1,6 +1,6 @@
 """Time each estimator beside its peers: python tests/benchmarks [FAMILY...]
 
-Exits 1 if a peer's answer is not ours, or a promised lead or time limit is missed.
+Exits 1 if a peer's answer is not ours, or a promised lead, time or memory limit is missed.
 """
 
 import sys
@@ -37,16 +37,17 @@ def against_peers(race: Race) -> list[dict]:
 
 
 def at_scale(race: Race) -> list[dict]:
-    rows = []
-    for size in (race.usual, 10 * race.usual, 100 * race.usual) if race.usual else ():
-        inputs = race.inputs(size)
-        data = sum(
-            value.memory_usage().sum() if hasattr(value, "columns") else getattr(value, "nbytes", 0)
-            for value in inputs.values()
-        )
-        measured = {"s": timed(race.ours, inputs)[0], "peak MB": peak_megabytes(race.ours, inputs)}
-        rows.append({"fit": race.name, "rows": f"{size:,}", **measured, "data MB": data / 1e6})
-    return rows
+    if not race.large:
+        return []
+    race.ours(**race.inputs(3000))
+    inputs = race.inputs(1_000_000)
+    data = sum(
+        value.memory_usage().sum() if hasattr(value, "columns") else getattr(value, "nbytes", 0)
+        for value in inputs.values()
+    )
+    seconds, peak = timed(race.ours, inputs)[0], peak_megabytes(race.ours, inputs)
+    measured = {"s": seconds, "peak MB": peak, "data MB": data / 1e6, "times": peak * 1e6 / data}
+    return [{"fit": race.name, **measured, "met": bool(measured["times"] < 3)}]
 
 
 def main(families: list[str]) -> int:
@@ -56,13 +57,13 @@ def main(families: list[str]) -> int:
     peers, scale = [], []
     for race in races:
         print(race.name, file=sys.stderr)
-        peers += against_peers(race)
+        peers += against_peers(race) if race.rows else []
         scale += at_scale(race)
     columns = ["fit", "rows", "ours, s", "peer", "peer, s", "lead", "gap", "target", "met"]
     print(Table(pd.DataFrame(peers, columns=columns), "Beside the peers"), end="\n\n")
     if scale:
-        print(Table(pd.DataFrame(scale), "At scale", digits=3))
-    return 0 if all(row.get("met", True) for row in peers) else 1
+        print(Table(pd.DataFrame(scale), "A million rows of ten regressors", digits=3))
+    return 0 if all(row.get("met", True) for row in peers + scale) else 1
 
 
 sys.exit(main(sys.argv[1:]))

@@ -32,7 +32,7 @@ def survey(rows):
 
 def from_means(outcome, **options):
     def fit(d, means):
-        known = {"population_size": 3 * len(d), "means": means.iloc[0]}
+        known = {"population_size": 3 * len(d), "means": means.iloc[0][[outcome, *NAMES]]}
         return lp.auxiliary(f"{outcome} ~ {TERMS}", d, **known, **options).params
 
     return fit
@@ -53,14 +53,14 @@ design <- svydesign(~1, strata = ~case, weights = ~w, data = d)
 coef(svyglm(case ~ {TERMS}, design, family = quasibinomial))"""
 
 RACES = [
-    Race("auxiliary, logistic fimle", 1_000_000, register, from_register, seconds=3, usual=10_000),
+    Race("auxiliary, logistic fimle", 1_000_000, register, from_register, seconds=3, large=True),
     Race(
         "auxiliary, calw",
         20_000,
         survey,
         from_means("y", method="calw"),
         (Peer("survey", CALIBRATE, ("survey",)),),
-        usual=2000,
+        large=True,
     ),
     Race(
         "auxiliary, wtd",
@@ -68,5 +68,15 @@ RACES = [
         survey,
         from_means("case", method="wtd", family="binomial"),
         (Peer("survey", WEIGHT, ("survey",)),),
+        large=True,
+    ),
+    Race("auxiliary, fimle", 0, survey, from_means("y"), large=True),
+    Race("auxiliary, limmle", 0, survey, from_means("y", method="limmle"), large=True),
+    Race(
+        "auxiliary, smear",
+        0,
+        survey,
+        from_means("case", method="smear", family="binomial"),
+        large=True,
     ),
 ]

@@ -4,6 +4,8 @@ import time
 import tracemalloc
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,8 @@ class Peer:
     """``code`` is a function of the inputs, or R code in which they are variables.
 
     Either gives the numbers that ours gives, to within ``tolerance``. ``lead`` is how many times
-    faster we promise to be. R's ``setup`` runs first, and is not timed.
+    faster we promise to be. R's ``setup`` runs first, and is not timed. A function is tried with
+    each of its ``solvers``, and the quickest counts.
     """
 
     name: str
@@ -27,17 +30,23 @@ class Peer:
     tolerance: float = 1e-6
     lead: float = 1.0
     setup: str = ""
+    solvers: tuple[str, ...] = ()
 
     def installed(self) -> bool:
-        return callable(self.code) or bridge.available(self.packages)
+        if callable(self.code):
+            return all(map(find_spec, self.packages))
+        return bridge.available(self.packages)
 
     def run(self, inputs: Inputs) -> tuple[float, np.ndarray]:
         if callable(self.code):
-            return timed(self.code, inputs)
+            ways = [partial(self.code, solver=solver) for solver in self.solvers] or [self.code]
+            for way in ways * bool(self.solvers):
+                way(**inputs)  # its imports and compilation are not measured either
+            return min((timed(way, inputs) for way in ways), key=lambda result: result[0])
         # R times itself, so that it is not charged for the transfer of the data.
         script = f"""{self.setup}
         .times <- c()
-        while (length(.times) < 5 && sum(.times) < 2) {{
+        while (length(.times) < 50 && sum(.times) < 1) {{
             .start <- Sys.time()
             .answer <- local({{ {self.code} }})
             .times <- c(.times, as.numeric(Sys.time() - .start, units = "secs"))
@@ -51,8 +60,7 @@ class Peer:
 class Race:
     """``inputs(rows)`` makes the data, and ``ours(**inputs)`` gives an array of estimates.
 
-    ``seconds`` is a promised limit at ``rows``. ``usual`` is a size that people fit, at which, and
-    at ten and a hundred times which, time and peak memory are shown.
+    ``seconds`` is a promised limit at ``rows``. With no rows, only the memory is measured.
     """
 
     name: str
@@ -61,13 +69,13 @@ class Race:
     ours: Callable[..., Any]
     peers: tuple[Peer, ...] = ()
     seconds: float | None = None
-    usual: int | None = None
+    large: bool = False  # whether its peak memory at a million rows is held against the data
 
 
 def timed(function: Callable[..., Any], inputs: Inputs) -> tuple[float, np.ndarray]:
-    """The best of up to five runs, within about two seconds, as for R."""
+    """The best of up to fifty runs, within about a second, as for R."""
     times: list[float] = []
-    while len(times) < 5 and sum(times) < 2:
+    while len(times) < 50 and sum(times) < 1:
         start = time.perf_counter()
         answer = function(**inputs)
         times.append(time.perf_counter() - start)

@@ -1,11 +1,14 @@
 """supplementary at the size of Erard's application, and against ResourceSelection."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from race import Peer, Race
 from scipy.special import expit
 
 import lopsided as lp
+from lopsided._estimators.supplementary import KNOWN, UNKNOWN
 
 
 def samples(rows, columns):
@@ -26,6 +29,10 @@ def calibrated(cases, background):
     return [*result.params, *result.bse]
 
 
+def estimates(method, cases, background):
+    return fit(cases, background, method=method, prevalence=0.5 if method in KNOWN else None).bse
+
+
 RACES = [
     Race(
         "supplementary, calibrated",
@@ -33,7 +40,6 @@ RACES = [
         lambda rows: samples(rows, 24),
         calibrated,
         seconds=2.0,
-        usual=5000,
     ),
     # rspf adds each case to its own denominator, and stops at optim's default tolerance.
     Race(
@@ -51,6 +57,16 @@ RACES = [
                 setup="d <- rbind(cbind(cases, used = 1), cbind(background, used = 0))",
             ),
         ),
-        usual=30_000,
+    ),
+    *(
+        Race(
+            f"supplementary, {method}",
+            0,
+            partial(samples, columns=10),
+            partial(estimates, method),
+            large=True,
+        )
+        for method in (*KNOWN, *UNKNOWN)
+        if method != "simplified_cosslett"
     ),
 ]

@@ -1,6 +1,9 @@
 """sel, ipw and el_test against smoothemplik, emplik, lm with sandwich, and statsmodels."""
 
+from functools import partial
+
 import numpy as np
+import pandas as pd
 import statsmodels.api as sm
 from race import Peer, Race
 
@@ -32,6 +35,16 @@ def statsmodels_wls(d):
     return [*fit.params, *fit.bse]
 
 
+def ten_regressors(rows):
+    rng = np.random.default_rng(0)
+    d = pd.DataFrame(rng.standard_normal((rows, 10))).add_prefix("x")
+    return {"d": d.assign(y=d["x0"] + rng.standard_normal(rows), p=rng.uniform(0.3, 0.9, rows))}
+
+
+def on_all(fit, d):
+    return fit("y ~ .", d, retention="p").bse
+
+
 def points(rows):
     return {"x": np.random.default_rng(0).exponential(size=(rows, 3))}
 
@@ -56,7 +69,7 @@ RACES = [
         (Peer("smoothemplik", SMOOTHEMPLIK, ("smoothemplik",), tolerance=1e-3, lead=200),),
         seconds=0.03,
     ),
-    Race("sel, 20,000 rows", 20_000, kept, with_shares, seconds=10, usual=2_000),
+    Race("sel, 20,000 rows", 20_000, kept, with_shares, seconds=10),
     Race("sel, 200,000 rows", 200_000, kept, with_shares, seconds=60),
     Race(
         "ipw",
@@ -71,7 +84,10 @@ RACES = [
             ),
             Peer("statsmodels WLS", statsmodels_wls),
         ),
-        usual=10_000,
+    ),
+    *(
+        Race(fit.__name__, 0, ten_regressors, partial(on_all, fit), large=True)
+        for fit in (lp.ipw, lp.sel)
     ),
     Race(
         "el_test",
@@ -79,6 +95,5 @@ RACES = [
         points,
         lambda x: lp.el_test(x, [1, 1, 1]).statistic,
         (Peer("emplik", "el.test(x, c(1, 1, 1))$`-2LLR`", ("emplik",)),),
-        usual=1_000,
     ),
 ]
