@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from lopsided._numerics import Array, row_blocks
+from lopsided._numerics import Array
+from lopsided._numerics.matrices import gram
+from lopsided._numerics.tall import row_blocks
 from lopsided.errors import FitError, listing
 
 
@@ -31,13 +33,24 @@ class Basis:
 
 
 def standardise(X: Array, names: Sequence[str] | None = None, overwrite: bool = False) -> Basis:
-    """The orthonormal basis of X, or a FitError that names the collinear columns."""
-    n, k = X.shape
+    """The orthonormal basis of X, which may take its place in memory."""
+    transform = orthonormaliser(X, names)
+    if not overwrite:
+        # Column-major storage makes the weighted passes over Z about twice as fast.
+        return Basis((transform.T @ X.T).T, transform)
+    for rows in row_blocks(len(X)):
+        X[rows] = (transform.T @ X[rows].T).T
+    return Basis(X, transform)
+
+
+def orthonormaliser(X: Array, names: Sequence[str] | None = None) -> Array:
+    """T, or a FitError that names the collinear columns."""
+    products = gram(X)
+    n, k = len(X), len(products)
     if n < k:
         raise FitError(
             f"There are {k} terms and only {n} rows. Drop terms, or add rows.", "too few rows"
         )
-    products = X.T @ X
     norms = np.sqrt(products.diagonal())
     norms += norms == 0
     root, failed = dpotrf(products / norms / norms[:, None])
@@ -47,13 +60,7 @@ def standardise(X: Array, names: Sequence[str] | None = None, overwrite: bool = 
         root = np.asarray(np.linalg.qr(np.vstack(blocks), mode="r"))
         _refuse_collinear(root, names or [f"column {j}" for j in range(k)])
         root = root * np.sign(root.diagonal())[:, None]
-    transform = dtrtri(root)[0] * (n**0.5 / norms[:, None])
-    # Column-major storage makes the weighted passes over Z about twice as fast.
-    if not overwrite:
-        return Basis((transform.T @ X.T).T, transform)
-    for rows in row_blocks(n):
-        X[rows] = (transform.T @ X[rows].T).T
-    return Basis(X, transform)
+    return dtrtri(root)[0] * (n**0.5 / norms[:, None])
 
 
 def _refuse_collinear(root: Array, names: Sequence[str]) -> None:

@@ -16,8 +16,9 @@ _OPTIONS: dict[str, Any] = {
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of sqrt(1/2)
 _LOG_TWO = math.log(2)
 
-# An argument's type, by its number of dimensions. A vector is contiguous, and a matrix need not be.
-NUMBER, VECTOR, MATRIX = range(3)
+# An argument's type. CODES are integers, and an OUTPUT is a matrix to write in. Only a MATRIX may
+# have any layout in memory.
+NUMBER, VECTOR, MATRIX, CODES, OUTPUT = range(5)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _unregistered: list[Callable[..., Any]] = []
@@ -53,7 +54,8 @@ def _build(function: Callable[..., Any], arguments: tuple[int, ...]) -> Any:
     with _building:
         while _unregistered:
             extending.register_jitable(forceinline=True, **_OPTIONS)(_unregistered.pop())
-    kinds = float64, types.Array(float64, 1, "C", True), types.Array(float64, 2, "A", True)
+    vector, codes = (types.Array(kind, 1, "C", readonly=True) for kind in (float64, types.int64))
+    kinds = float64, vector, types.Array(float64, 2, "A", readonly=True), codes, float64[:, ::1]
     signatures = [tuple(kinds[j] for j in arguments)] if arguments else None
     try:
         return njit(signatures, cache=True, **_OPTIONS)(function)

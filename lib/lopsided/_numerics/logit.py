@@ -10,6 +10,7 @@ from lopsided._numerics import Array
 from lopsided._numerics.compiler import VECTOR, compiled, logistic
 from lopsided._numerics.matrices import derivatives
 from lopsided._numerics.newton import Maximum, Terms, maximise
+from lopsided._numerics.tall import summed
 from lopsided.errors import FitError, listing
 
 _NONE = np.empty(0)
@@ -19,10 +20,15 @@ def log_likelihood(
     beta: Array, X: Array, y: Array, weights: Array | None = None, offset: Array | None = None
 ) -> Terms:
     """The weighted Bernoulli log-likelihood with its gradient and Hessian."""
-    index = X @ beta if offset is None else X @ beta + offset
+    y = np.ascontiguousarray(y, dtype=float)
     weights = _NONE if weights is None else np.ascontiguousarray(weights)
-    value, residual, bend = _bernoulli(index, np.ascontiguousarray(y, dtype=float), weights)
-    return value, *derivatives(X, residual, bend)
+
+    def part(rows: slice) -> Terms:
+        index = X[rows] @ beta if offset is None else X[rows] @ beta + offset[rows]
+        value, residual, bend = _bernoulli(index, y[rows], weights[rows])
+        return value, *derivatives(X[rows], residual, bend)
+
+    return summed(len(X), part)
 
 
 @compiled(VECTOR, VECTOR, VECTOR)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from lopsided._numerics import Array, row_blocks
-from lopsided._numerics.compiler import MATRIX, VECTOR, compiled, inlined
+from lopsided._numerics import Array
+from lopsided._numerics.compiler import CODES, MATRIX, OUTPUT, VECTOR, compiled, inlined
+from lopsided._numerics.tall import Tall, joined, row_blocks, summed
 from lopsided.errors import FitError
 
 BLOCK = 256  # rows that stay in the processor's nearest cache
@@ -12,30 +13,28 @@ _NARROW = 24  # columns. Beyond them BLAS is the faster.
 
 def derivatives(X: Array, slope: Array, curvature: Array) -> tuple[Array, Array]:
     """X'slope and X' diag(curvature) X: the gradient and Hessian of a sum of functions of Xβ."""
+    if isinstance(X, Tall):
+        return summed(len(X), lambda rows: derivatives(X[rows], slope[rows], curvature[rows]))
     if X.shape[1] > _NARROW:
         return slope @ X, gram(X, curvature, X)
     return _derivatives(X, np.ascontiguousarray(slope), np.ascontiguousarray(curvature))
 
 
-def gram(X: Array, weights: Array, other: Array | None = None) -> Array:
+def gram(X: Array, weights: Array | None = None, other: Array | None = None) -> Array:
     """X' diag(weights) X, or the same with ``other`` on the right, without a weighted copy."""
+    if weights is None:
+        return summed(len(X), lambda rows: (block := X[rows]).T @ block)
     if other is None:
         weights = np.asarray(weights, dtype=float)
         return derivatives(X, weights, weights)[1]
-    total = np.zeros((X.shape[1], other.shape[1]))
-    for rows in row_blocks(len(X)):
-        total += (X[rows].T * weights[rows]) @ other[rows]
-    return total
+    return summed(len(X), lambda rows: (X[rows].T * weights[rows]) @ other[rows])
 
 
 def quadratic_forms(X: Array, matrix: Array) -> Array:
     """The diagonal of X matrix X', without the n-by-n product."""
-    if X.shape[1] <= _NARROW:
+    if len(matrix) <= _NARROW and not isinstance(X, Tall):
         return _quadratic_forms(X, matrix)
-    diagonal = np.empty(len(X))
-    for rows in row_blocks(len(X)):
-        diagonal[rows] = np.einsum("ij,ij->j", matrix @ X[rows].T, X[rows].T)
-    return diagonal
+    return joined(len(X), lambda rows: np.einsum("ij,ij->j", matrix @ (x := X[rows].T), x))
 
 
 def invert(information: Array) -> Array:
@@ -56,8 +55,12 @@ def complement(rows: Array) -> Array:
 
 def group_sums(X: Array, groups: Array, factors: Array | None = None) -> Array:
     """A row for each code from zero, with the sum of its rows of X times their ``factors``."""
-    sums = [np.bincount(groups, column if factors is None else column * factors) for column in X.T]
-    return np.array(sums).T
+    sums = None
+    for rows in row_blocks(len(X)):
+        block = X[rows] if factors is None else (X[rows].T * factors[rows]).T
+        sums = np.zeros((groups.max() + 1, block.shape[1])) if sums is None else sums
+        _add_rows(block, np.ascontiguousarray(groups[rows], dtype=np.int64), sums)
+    return np.asarray(sums)
 
 
 @inlined
@@ -112,6 +115,13 @@ def _quadratic_forms(X: Array, matrix: Array) -> Array:
             for i in range(size):
                 own[i] += pull[i] * x[a, i]
     return diagonal
+
+
+@compiled(MATRIX, CODES, OUTPUT)
+def _add_rows(X: Array, groups: Array, sums: Array) -> None:
+    for i in range(len(X)):
+        for a in range(X.shape[1]):
+            sums[groups[i], a] += X[i, a]
 
 
 @compiled(MATRIX)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lopsided._numerics import Array, row_blocks
+from lopsided._numerics import Array
 from lopsided._numerics.matrices import gram, group_sums, invert, quadratic_forms
+from lopsided._numerics.tall import by_blocks
 
 
 def inflation(X: Array, weights: Array) -> Array:
@@ -60,17 +61,18 @@ class Sampling:
             if self.links is not None:
                 X, factors, counts = group_sums(X, self.links, factors), None, None
             squares = product(None if factors is None else factors**2, counts)
-            return inflate[0] * (X.T @ X if squares is None else gram(X, squares))
+            return inflate[0] * gram(X, squares)
 
         means = group_sums(X, strata, product(factors, counts)) / np.maximum(drawn, 1)[:, None]
-        total = gram(means, inflate * (drawn - present))  # a unit with no row has a total of zero
-        scale = np.sqrt(inflate[strata] if counts is None else inflate[strata] * counts)
-        for rows in row_blocks(len(X)) if self.links is None else [slice(None)]:
+
+        def spread(rows: slice) -> Array:
+            own = strata[rows]
             scores = X[rows].T if factors is None else X[rows].T * factors[rows]
-            spread = ((scores - means.T[:, strata[rows]]) * scale[rows]).T
-            spread = spread if self.links is None else group_sums(spread, self.links)
-            total += spread.T @ spread
-        return total
+            scale = np.sqrt(inflate[own] if counts is None else inflate[own] * counts[rows])
+            return ((scores - means.T[:, own]) * scale).T
+
+        absent = gram(means, inflate * (drawn - present))  # a unit with no row has a total of zero
+        return absent + meat(by_blocks(len(X), spread), clusters=self.links)
 
     @cached_property
     def _of_clusters(self) -> "Sampling":
@@ -85,8 +87,7 @@ class Sampling:
 def meat(scores: Array, *, clusters: Array | None = None, strata: Array | None = None) -> Array:
     """The variance of the sum of the rows of ``scores``, with no small-sample factor."""
     if strata is None:
-        totals = scores if clusters is None else group_sums(scores, clusters)
-        return totals.T @ totals
+        return gram(scores if clusters is None else group_sums(scores, clusters))
     return Sampling(strata=strata, links=clusters, adjusted=False).variance(scores)
 
 

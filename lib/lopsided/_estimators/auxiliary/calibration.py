@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from lopsided._estimators.auxiliary.totals import Estimates, Totals
-from lopsided._numerics import Array, row_blocks
-from lopsided._numerics.basis import standardise
+from lopsided._numerics import Array
+from lopsided._numerics.basis import orthonormaliser
 from lopsided._numerics.matrices import gram, invert
 from lopsided._numerics.sandwich import Sampling, inflation, sandwich
+from lopsided._numerics.tall import by_blocks
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,15 @@ def calibrated(Z: Array, y: Array, margins: Margins, size: float, sampling: Samp
     initial = sampling.weights
     share = np.full(len(y), 1 / len(y)) if initial is None else initial / initial.sum()
     # Centred and standardised, so that a margin's units and its level cost no precision.
-    controls = np.ones((len(margins.means) + 1, len(y)))
-    centres = np.array([column.mean() for column in margins.columns])
-    for row, column, centre in zip(controls[1:], margins.columns, centres, strict=True):
-        np.subtract(column, centre, out=row)
-    basis = standardise(controls.T, ["Intercept", *margins.names], overwrite=True)
-    controls, targets = basis.Z, np.append(1.0, margins.means - centres) @ basis.transform
+    centres = np.array([column.sum() for column in margins.columns]) / len(y)
+
+    def centred(rows: slice) -> Array:
+        columns = [x[rows] - centre for x, centre in zip(margins.columns, centres, strict=True)]
+        return np.array([np.ones(len(columns[0])), *columns]).T
+
+    transform = orthonormaliser(by_blocks(len(y), centred), ["Intercept", *margins.names])
+    controls = by_blocks(len(y), lambda rows: (transform.T @ centred(rows).T).T)
+    targets = np.append(1.0, margins.means - centres) @ transform
     moments = gram(controls, share)
     inverse = invert(moments)
     weights = share * (1 + controls @ (inverse @ (targets - share @ controls)))
@@ -55,13 +59,11 @@ def calibrated(Z: Array, y: Array, margins: Margins, size: float, sampling: Samp
     # residuals, so each is inflated by its leverage, as in HC3.
     inflated, factors = residuals * inflation(Z, share), weights * inflation(controls, share)
     loadings = gram(Z, share * inflated, controls) @ inverse
-    left = controls[:, : len(beta)] if controls.shape[1] >= len(beta) else np.empty_like(Z)
-    for rows in row_blocks(len(y)):  # in the controls' place, which are not needed again
-        left[rows] = Z[rows] * inflated[rows, None] - controls[rows] @ loadings.T
+    left = by_blocks(len(y), lambda i: Z[i] * inflated[i, None] - controls[i] @ loadings.T)
     variance = sampling.variance(left, factors)
     if sampling.fractions is None:  # the population is itself a draw from the model
         variance += loadings @ moments @ loadings.T / size
     if margins.covariance is not None:
-        by_mean = loadings @ basis.transform[1:].T
+        by_mean = loadings @ transform[1:].T
         variance += by_mean @ margins.covariance @ by_mean.T
     return Estimates(beta, sandwich(products, variance), weights @ residuals**2, size * weights)

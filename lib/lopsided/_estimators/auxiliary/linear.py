@@ -13,6 +13,7 @@ from lopsided._numerics import Array
 from lopsided._numerics.matrices import gram
 from lopsided._numerics.newton import Objective, Terms
 from lopsided._numerics.sandwich import inflation
+from lopsided._numerics.tall import by_blocks
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,8 @@ class _LeastSquares:
     def covariance(self, gain: Array, shared: Array | float, own: float) -> Array:
         """The variance of b + gain·r, where r is shared'ε plus noise of its ``own``."""
         n = len(self.y)
-        loadings = self.Z / n + np.outer(np.broadcast_to(shared, n), gain)
+        each = np.broadcast_to(shared, n)
+        loadings = by_blocks(n, lambda rows: self.Z[rows] / n + each[rows, None] * gain)
         variances = np.full(n, self.scale)
         if self.robust:  # HC3
             variances = ((self.y - self.Z @ self.b) * inflation(self.Z, np.ones(n))) ** 2
@@ -66,7 +68,7 @@ def fimle(Z: Array, y: Array, totals: Totals, robust: bool = False) -> Estimates
     gain = fit.gain(x, weight)
     beta = fit.b + gain * (mean - x @ fit.b)
     variance = (fit.squares(beta) + weight * (mean - x @ beta) ** 2) / (n + 1)  # (6c)
-    return Estimates(beta, fit.covariance(gain, -Z @ x / n, own), variance)
+    return Estimates(beta, fit.covariance(gain, -(Z @ x) / n, own), variance)
 
 
 def log_likelihood(Z: Array, y: Array, totals: Totals | None) -> tuple[Objective, Array, float]:
@@ -102,7 +104,7 @@ def pred(Z: Array, y: Array, totals: Totals, robust: bool = False) -> Estimates:
     x, mean, own = _outside(fit, totals)
     gain = fit.gain(x, np.inf)
     beta = fit.b + gain * (mean - x @ fit.b)
-    return Estimates(beta, fit.covariance(gain, -Z @ x / n, own), fit.squares(beta) / n)
+    return Estimates(beta, fit.covariance(gain, -(Z @ x) / n, own), fit.squares(beta) / n)
 
 
 def con(Z: Array, y: Array, totals: Totals, robust: bool = False) -> Estimates:
@@ -136,10 +138,11 @@ def predicted_regressors(
     X: Array, y: Array, beta: Array, mean: Array | float, rest: float
 ) -> tuple[Array, Array]:
     """(12) and (13): the mean and variance of x̄ᵣ, given that ȳᵣ is ``mean``."""
-    spread = np.atleast_2d(np.cov(X, rowvar=False))
+    centre = X.sum(axis=0) / len(X)
+    spread = gram(by_blocks(len(X), lambda rows: X[rows] - centre)) / (len(X) - 1)
     with_y = spread @ beta
     y_variance = np.mean((y - X @ beta) ** 2) + beta @ with_y
-    expected = X.mean(axis=0) + with_y * (mean - y.mean()) / y_variance
+    expected = centre + with_y * (mean - y.mean()) / y_variance
     return expected, (spread - np.outer(with_y, with_y) / y_variance) / rest
 
 

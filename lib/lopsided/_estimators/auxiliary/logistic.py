@@ -11,7 +11,8 @@ from lopsided._numerics import Array
 from lopsided._numerics.logit import fit_logit, log_likelihood, require_both_classes
 from lopsided._numerics.matrices import invert
 from lopsided._numerics.newton import Maximum, Terms, maximise
-from lopsided._numerics.sandwich import inflation, meat, sandwich
+from lopsided._numerics.sandwich import Sampling, inflation, sandwich
+from lopsided._numerics.tall import joined
 from lopsided.errors import FitError
 
 
@@ -26,11 +27,12 @@ def wtd(Z: Array, y: Array, totals: Totals) -> Estimates:
     share = totals.mean_y
     weights = np.where(y == 1, share / y.sum(), (1 - share) / (1 - y).sum())
     top = fit_logit(Z, y, weights * len(y))
-    scores = Z * (y - expit(Z @ top.point))[:, None]
-    inflated = scores * (weights * leverage_inflation(Z, top.point, weights))[:, None]
+    residuals = y - expit(Z @ top.point)
     # The population's share of cases is random too, under the model.
-    by_share = scores[y == 1].mean(axis=0) - scores[y == 0].mean(axis=0)
-    variance = meat(inflated, strata=y.astype(int)) + totals.noise(by_share)
+    by_share = (residuals * np.where(y == 1, 1 / y.sum(), -1 / (1 - y).sum())) @ Z
+    residuals *= weights * leverage_inflation(Z, top.point, weights)
+    variance = Sampling(strata=y.astype(int), adjusted=False).variance(Z, residuals)
+    variance += totals.noise(by_share)
     variance += np.outer(by_share, by_share) * share * (1 - share) / totals.size
     return Estimates(top.point, sandwich(top.hessian / len(y), variance))
 
@@ -49,11 +51,18 @@ def fimle(Z: Array, y: Array, totals: Totals, register: Array, exact: bool = Fal
 
 
 def unsampled(Z: Array, y: Array, totals: Totals, register: Array, exact: bool) -> Unsampled:
-    weights = np.ones(len(register))
-    if len(register) == round(totals.size):
-        register, weights = np.vstack([register, Z]), np.append(weights, -np.ones(len(y)))
+    size = len(register)
+    both = size + len(y) * (size == round(totals.size))  # the sample is then taken back out
+
+    def part(rows: slice) -> Array:
+        first, last, _ = rows.indices(both)
+        return np.concatenate(
+            [register[first:last].T, Z[max(first - size, 0) : max(last - size, 0)].T], axis=1
+        ).T
+
+    weights = np.repeat([1.0, -1.0], [size, both - size])
     cases = cases_left(y, totals)
-    return Unsampled(np.asfortranarray(register), weights, round(cases) if exact else cases)
+    return Unsampled(joined(both, part), weights, round(cases) if exact else cases)
 
 
 def cases_left(y: Array, totals: Totals) -> float:

@@ -14,6 +14,7 @@ from lopsided._numerics.logit import explained, log_likelihood
 from lopsided._numerics.newton import Objective
 from lopsided._numerics.profile import Peak
 from lopsided._numerics.sandwich import Sampling
+from lopsided._numerics.tall import by_blocks
 from lopsided.errors import FitError, InputError
 
 _LIKELIHOOD = {
@@ -69,7 +70,7 @@ def fit_logistic(
             result = smearing.smear(Z, y, known, case_control, shift=method == "smear")
         else:
             assert register is not None
-            result = logistic.fimle(Z, y, known, register @ basis.transform, method == "exact")
+            result = logistic.fimle(Z, y, known, _on(basis, register), method == "exact")
     except FitError as error:
         way_out = 'Drop the term, or use relogit with bias="firth".'
         raise explained(error, X, y, names, way_out) from None
@@ -92,9 +93,13 @@ def logistic_likelihood(
     basis = standardise(X)
     objective: Objective = partial(log_likelihood, X=basis.Z, y=y)
     if register is not None:
-        rest = logistic.unsampled(basis.Z, y, totals, register @ basis.transform, exact=True)
+        rest = logistic.unsampled(basis.Z, y, totals, _on(basis, register), exact=True)
         objective = logistic.with_sample(basis.Z, y, rest.exact)
     return Peak.of(objective, np.linalg.solve(basis.transform, estimate), basis.transform)
+
+
+def _on(basis: Basis, register: Array) -> Array:
+    return by_blocks(len(register), lambda rows: (basis.transform.T @ register[rows].T).T)
 
 
 def _basis(X: Array, names: Sequence[str] | None) -> Basis:

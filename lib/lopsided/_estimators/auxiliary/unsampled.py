@@ -41,7 +41,7 @@ class Unsampled:
     def centre(self, q: Array) -> Array:
         """The regressors of one more case: their mean, weighted by q(1 − q)."""
         variance = self.weights * q * (1 - q)
-        return variance @ self.Z / variance.sum() if variance.sum() > 0 else 0 * self.Z[0]
+        return variance @ self.Z / variance.sum() if variance.sum() > 0 else 0 * self.Z[:1][0]
 
     def saddlepoint(self, beta: Array) -> Terms:
         """K(u) − ut, whose gradient is (15c) and whose Hessian is that of Appendix B."""

@@ -14,9 +14,10 @@ from functools import cached_property
 
 import numpy as np
 
-from lopsided._numerics import Array, row_blocks
+from lopsided._numerics import Array
 from lopsided._numerics.matrices import gram, group_sums, quadratic_forms
 from lopsided._numerics.sandwich import Sampling, product
+from lopsided._numerics.tall import row_blocks
 
 _DEPENDENT = 3.0  # standard errors
 

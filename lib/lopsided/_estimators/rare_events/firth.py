@@ -3,12 +3,13 @@
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from lopsided._numerics import Array, row_blocks
+from lopsided._numerics import Array
 from lopsided._numerics.links import LOGIT
 from lopsided._numerics.logit import first_guess, log_likelihood
 from lopsided._numerics.matrices import gram, quadratic_forms
 from lopsided._numerics.newton import Maximum, Terms, maximise
 from lopsided._numerics.sandwich import product
+from lopsided._numerics.tall import row_blocks
 from lopsided.errors import FitError
 
 # Below this variance of the log odds, the penalty's curvature is too slight to help a step.

@@ -62,7 +62,7 @@ def with_random_shares(method: str, solution: Solution, model: Response) -> Solu
     ]
     by_log_ratio = np.array([other.estimates - solution.estimates for other in nudged]) / 1e-4
     as_moments = -by_log_ratio @ equations.jacobian[:, : len(solution.estimates)].T
-    parts = np.split(equations.rows.copy(), [len(samples.cases)])
+    parts = np.split(np.array(equations.rows[:]), [len(samples.cases)])
     for sign, sample, rows in zip((1, -1), (samples.cases, samples.background), parts, strict=True):
         if (strata := sample.strata) is not None and not sample.fixed:
             rows -= (group_sums(rows, strata) / np.bincount(strata)[:, None])[strata]

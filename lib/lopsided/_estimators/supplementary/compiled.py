@@ -8,7 +8,7 @@ both and in that parameter twice.
 import numpy as np
 
 from lopsided._numerics import Array
-from lopsided._numerics.compiler import VECTOR, compiled, exp, inlined, log, logistic
+from lopsided._numerics.compiler import NUMBER, VECTOR, compiled, exp, log, logistic
 
 
 @compiled(*[VECTOR] * 5)
@@ -27,20 +27,20 @@ def origin(log_p: Array, slope: Array, bend: Array, s: Array, offset: Array) -> 
     return value, terms
 
 
-@inlined
-def _multiplier(gaps: Array) -> float:
-    """The lambda that minimises (38), or nan if no reweighting gives the gaps a mean of zero."""
+@compiled(VECTOR, NUMBER)
+def multiplier(p: Array, share: float) -> float:
+    """The lambda that minimises (38), or nan if no reweighting gives p the mean `share`."""
     lowest = highest = 0.0
-    for gap in gaps:
-        lowest, highest = min(lowest, gap), max(highest, gap)
+    for i in range(len(p)):
+        lowest, highest = min(lowest, p[i] - share), max(highest, p[i] - share)
     if not lowest < 0 < highest:
         return np.nan
-    reach = 1 - 0.5 / len(gaps)  # no row's weight 1 / (n (1 + lambda gap)) can pass 1
+    reach = 1 - 0.5 / len(p)  # no row's weight 1 / (n (1 + lambda gap)) can pass 1
     low, high, multiplier = -reach / highest, -reach / lowest, 0.0
     for _ in range(200):  # Newton's method, within a bracket
         total = squares = 0.0
-        for i in range(len(gaps)):
-            term = gaps[i] / (1 + multiplier * gaps[i])
+        for i in range(len(p)):
+            term = (p[i] - share) / (1 + multiplier * (p[i] - share))
             total, squares = total + term, squares + term * term
         low, high = (multiplier, high) if total > 0 else (low, multiplier)
         multiplier += total / squares
@@ -50,29 +50,20 @@ def _multiplier(gaps: Array) -> float:
     return multiplier
 
 
-@compiled()
+@compiled(*[VECTOR] * 6)
 def saddle(
-    log_p: Array, slope: Array, bend: Array, s: Array, strata: Array, shares: Array
+    log_p: Array, slope: Array, bend: Array, s: Array, multipliers: Array, shares: Array
 ) -> tuple[float, Array]:
-    """(38), at the best multiplier of each stratum, whose prevalence is in `shares`."""
-    value, terms, multipliers = 0.0, np.empty((5, len(s))), np.empty(len(shares))
-    p, gaps = terms[0], terms[1]  # until these rows get their own values
+    """(38), given the multiplier and the prevalence of each row's stratum."""
+    value, terms = 0.0, np.empty((5, len(s)))
     for i in range(len(s)):
-        p[i] = exp(log_p[i])
-    for b in range(len(shares)):
-        size = 0
-        for i in range(len(s)):
-            if strata[i] == b:
-                gaps[size], size = p[i] - shares[b], size + 1
-        multipliers[b] = _multiplier(gaps[:size])
-        value += 0 * multipliers[b]  # nan, if there is none
-    for i in range(len(s)):
-        gap, multiplier = p[i] - shares[strata[i]], multipliers[strata[i]]
+        p, multiplier = exp(log_p[i]), multipliers[i]
+        gap = p - shares[i]
         weight = 1 / (1 + multiplier * gap)
-        r = multiplier * p[i] * weight
+        r = multiplier * p * weight
         value += s[i] * log_p[i] + log(weight)
         terms[2, i], terms[4, i] = -gap * weight, (gap * weight) ** 2
-        terms[3, i] = -p[i] * weight**2 * slope[i]
+        terms[3, i] = -p * weight**2 * slope[i]
         terms[0, i] = (s[i] - r) * slope[i]
         terms[1, i] = (s[i] - r) * bend[i] - r * (1 - r) * slope[i] ** 2
     return value, terms

@@ -12,6 +12,7 @@ from lopsided._estimators.supplementary import compiled
 from lopsided._estimators.supplementary.marginal import (
     calibrated,
     first_guesses,
+    mean_probabilities,
     starting_point,
 )
 from lopsided._estimators.supplementary.responses import Binary
@@ -22,36 +23,36 @@ from lopsided._estimators.supplementary.solution import (
     Solution,
     gmm_objective,
     gmm_weight,
+    leading,
     maximise_over_prevalence,
 )
 from lopsided._numerics import Array
 from lopsided._numerics.links import LOGIT
 from lopsided._numerics.matrices import derivatives
-from lopsided._numerics.newton import Objective, maximise
+from lopsided._numerics.newton import Objective, Terms, maximise
+from lopsided._numerics.tall import by_blocks, joined, summed
 
 
 @dataclass(frozen=True)
 class Pooled:
     """Both samples as one."""
 
-    x: Array
-    s: Array
-    strata: Array  # all zero where there are none
+    samples: Samples
+    sizes: Array  # N1b above N0b
     sampling_odds: Array  # ln(N1b / N0b), the logit of Lancaster and Imbens' h
     relative_prevalence: Array  # q_b / q: Erard's footnote 13
     model: Binary
 
+    @property
+    def k(self) -> int:
+        return self.samples.cases.x.shape[1]
+
     def offsets(self, prevalence: float) -> Array:
         return self.sampling_odds - np.log(prevalence * self.relative_prevalence)
 
-    def apart(self, values: Array) -> Array:
+    def apart(self, part: Samples, values: Array) -> Array:
         """A column for each stratum, with the values of its own rows."""
-        return (np.equal.outer(np.arange(len(self.sampling_odds)), self.strata) * values).T
-
-    def derivatives(self, terms: Array) -> tuple[Array, Array]:
-        """In beta, and then a parameter for each stratum, from the five terms of ``compiled``."""
-        inner = derivatives(self.x, terms[0], terms[1])
-        return compiled.with_strata(*inner, self.x, terms, self.strata, len(self.sampling_odds))
+        return (np.equal.outer(np.arange(len(self.sampling_odds)), part.codes) * values).T
 
 
 def pool(samples: Samples, model: Binary) -> Pooled:
@@ -59,11 +60,12 @@ def pool(samples: Samples, model: Binary) -> Pooled:
     sizes, shares = np.array([[len(sample)] for sample in both]), np.ones((2, 1))
     if samples.strata is not None:
         strata = np.split(samples.strata, sizes[0])
+        shares = (
+            np.array([np.bincount(b, s.weights) for b, s in zip(strata, both, strict=True)]) / sizes
+        )
         sizes = np.array([np.bincount(own) for own in strata])
-        shares = np.array([np.bincount(own, s.shares) for own, s in zip(strata, both, strict=True)])
     odds, relative = np.log(sizes[0] / sizes[1]), shares[0] / shares[1] * samples.tilt
-    codes = np.zeros(sizes.sum(), dtype=np.int64) if samples.strata is None else samples.strata
-    return Pooled(samples.x, samples.is_case, codes, odds, relative, model)
+    return Pooled(samples, sizes, odds, relative, model)
 
 
 class Origin:
@@ -72,19 +74,30 @@ class Origin:
     Derivatives are in beta and then the offsets.
     """
 
-    def __init__(self, pooled: Pooled, beta: Array, offsets: Array) -> None:
-        self.pooled = pooled
-        log_p = pooled.model.link.log_event(pooled.x @ beta)
-        self.value, self.terms = compiled.origin(*log_p, pooled.s, offsets[pooled.strata])
-        self.gradient, self.hessian = pooled.derivatives(self.terms)
+    def __init__(self, pooled: Pooled, beta: Array, by_stratum: Array) -> None:
+        self.pooled, self.beta, self.by_stratum = pooled, beta, by_stratum
+        self.value, self.gradient, self.hessian = summed(len(pooled.samples), self._sums)
+
+    def _terms(self, part: Samples) -> tuple[float, Array]:
+        log_p = self.pooled.model.link.log_event(part.x @ self.beta)
+        return compiled.origin(*log_p, part.is_case, self.by_stratum[part.codes])
+
+    def _sums(self, rows: slice) -> Terms:
+        value, terms = self._terms(part := self.pooled.samples.part(rows))
+        inner, count = derivatives(part.x, terms[0], terms[1]), len(self.by_stratum)
+        return value, *compiled.with_strata(*inner, part.x, terms, part.codes, count)
+
+    def some(self, rows: slice) -> Array:
+        terms = self._terms(part := self.pooled.samples.part(rows))[1]
+        return beside((part.x.T * terms[0]).T, self.pooled.apart(part, terms[2]))
 
     def rows(self) -> Array:
         """Each row's moments (43) and (44), the latter without its constant factor."""
-        return beside((self.pooled.x.T * self.terms[0]).T, self.pooled.apart(self.terms[2]))
+        return by_blocks(len(self.pooled.samples), self.some)
 
 
 def conditional_objective(pooled: Pooled, prevalence: float) -> Objective:
-    offsets, k = pooled.offsets(prevalence), pooled.x.shape[1]
+    offsets, k = pooled.offsets(prevalence), pooled.k
 
     def objective(beta: Array) -> tuple[float, Array, Array]:
         at = Origin(pooled, beta, offsets)
@@ -104,7 +117,7 @@ def conditional_ml(
 
     def equations() -> Equations:
         rows = Origin(pooled, found.point, pooled.offsets(prevalence[0])).rows()
-        return Equations(rows[:, : len(found.point)], found.hessian)
+        return Equations(leading(rows, len(found.point)), found.hessian)
 
     return Solution(found.point, prevalence, found.value, samples, equations)
 
@@ -116,10 +129,10 @@ class Moments:
     """
 
     def __init__(self, pooled: Pooled, prevalence: float) -> None:
-        self.pooled, self.k = pooled, pooled.x.shape[1]
+        self.pooled, self.k = pooled, pooled.k
         self.own = np.eye(self.k + len(pooled.sampling_odds))[self.k :]
         self.log_q = np.log(prevalence * pooled.relative_prevalence)
-        self.sizes, self.cases = np.bincount(pooled.strata), np.bincount(pooled.strata, pooled.s)
+        self.sizes, self.cases = pooled.sizes.sum(axis=0), pooled.sizes[0]
 
     def _origin(self, point: Array) -> Origin:
         return Origin(self.pooled, point[: self.k], point[self.k :] - self.log_q)
@@ -134,8 +147,13 @@ class Moments:
         )
 
     def rows(self, point: Array) -> Array:
-        gaps = LOGIT.cdf(point[self.k :])[self.pooled.strata] - self.pooled.s
-        return beside(self._origin(point).rows(), self.pooled.apart(gaps))
+        pooled, at, h = self.pooled, self._origin(point), LOGIT.cdf(point[self.k :])
+
+        def some(rows: slice) -> Array:
+            part = pooled.samples.part(rows)
+            return beside(at.some(rows), pooled.apart(part, h[part.codes] - part.is_case))
+
+        return by_blocks(len(pooled.samples), some)
 
 
 def lancaster_imbens(
@@ -160,14 +178,24 @@ class Saddle(Origin):
     """Cosslett's (38) at beta and the best multipliers. Derivatives are in both."""
 
     def __init__(self, pooled: Pooled, beta: Array, prevalence: float) -> None:
-        self.pooled, shares = pooled, prevalence * pooled.relative_prevalence
-        log_p = pooled.model.link.log_event(pooled.x @ beta)
-        self.value, self.terms = compiled.saddle(*log_p, pooled.s, pooled.strata, shares)
-        self.gradient, self.hessian = pooled.derivatives(self.terms)
+        samples, link = pooled.samples, pooled.model.link
+        p = joined(len(samples), lambda rows: link.cdf(samples.part(rows).x @ beta))
+        self.shares = prevalence * pooled.relative_prevalence
+        multipliers = [
+            compiled.multiplier(p if samples.strata is None else p[samples.strata == b], share)
+            for b, share in enumerate(self.shares)
+        ]
+        super().__init__(pooled, beta, np.array(multipliers))
+        self.value += 0 * sum(multipliers)  # nan, where a stratum has none
+
+    def _terms(self, part: Samples) -> tuple[float, Array]:
+        log_p = self.pooled.model.link.log_event(part.x @ self.beta)
+        own = self.by_stratum[part.codes], self.shares[part.codes]
+        return compiled.saddle(*log_p, part.is_case, *own)
 
 
 def cosslett_objective(pooled: Pooled, prevalence: float) -> Objective:
-    k = pooled.x.shape[1]
+    k = pooled.k
 
     def objective(beta: Array) -> tuple[float, Array, Array]:
         at = Saddle(pooled, beta, prevalence)
@@ -204,7 +232,7 @@ def _joint(pooled: Pooled, point: Array) -> Origin:
 
 def _chain(pooled: Pooled) -> Array:
     """The derivative of beta and the offsets in beta and ln q."""
-    k = pooled.x.shape[1]
+    k = pooled.k
     chain = np.eye(k + len(pooled.sampling_odds), k + 1)
     chain[k:, k] = -1
     return chain
@@ -226,7 +254,7 @@ def cosslett_lancaster_imbens(
     """(55), for an unknown prevalence: also Lancaster and Imbens' GMM (3.9)."""
     pooled, background = pool(samples, model), samples.background
     starts = (
-        np.append(beta, np.log(background.mean(model.link.cdf(background.x @ beta))))
+        np.append(beta, np.log(mean_probabilities(background, model, beta)))
         for beta in (first_guesses(samples, model) if start is None else [start])
     )
     found = maximise_over_prevalence(joint_objective(pooled), starts, lambda at: np.exp(at[-1:]))
@@ -235,6 +263,7 @@ def cosslett_lancaster_imbens(
     def equations() -> Equations:
         at, chain = _joint(pooled, found.point), _chain(pooled)
         per_q = np.append(np.ones(len(beta)), 1 / q)
-        return Equations(at.rows() @ chain * per_q, found.hessian * np.outer(per_q, per_q))
+        rows = by_blocks(len(samples), lambda some: at.some(some) @ chain * per_q)
+        return Equations(rows, found.hessian * np.outer(per_q, per_q))
 
     return Solution(beta, q, found.value, samples, equations, estimates_prevalence=True)

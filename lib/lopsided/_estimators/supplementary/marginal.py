@@ -6,11 +6,12 @@ All take weights, (60) to (63). All but Steinberg and Cardell's take any respons
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from lopsided._estimators.supplementary.responses import Binary, Response
-from lopsided._estimators.supplementary.samples import Samples, beside, stack
+from lopsided._estimators.supplementary.samples import Sample, Samples, stack
 from lopsided._estimators.supplementary.solution import (
     FIRST_GUESSES,
     STEP,
@@ -18,12 +19,14 @@ from lopsided._estimators.supplementary.solution import (
     Solution,
     gmm_objective,
     gmm_weight,
+    leading,
     maximise_over_prevalence,
 )
 from lopsided._numerics import Array
 from lopsided._numerics.links import Curve
 from lopsided._numerics.matrices import invert
-from lopsided._numerics.newton import Objective, maximise
+from lopsided._numerics.newton import Objective, Terms, maximise
+from lopsided._numerics.tall import by_blocks, summed
 from lopsided.errors import FitError
 
 
@@ -31,19 +34,33 @@ class Pieces:
     """At one theta: the cases' log likelihood (4), and the background's mean probabilities (48)."""
 
     def __init__(self, samples: Samples, model: Response, theta: Array) -> None:
-        self.samples, self.model = samples, model
-        cases, background = samples.cases, samples.background
-        self.log_p = model.log_probability(cases, theta)
-        self.p = model.each_probability(background, theta)
-        self.log_likelihood = float(cases.weights @ self.log_p.value)
-        self.gradient, self.hessian = model.derivatives(cases, self.log_p)
-        self.shares = np.array([background.mean(p.value) for p in self.p])
-        self.share_gradients = np.empty((len(self.p), len(theta)))
-        self.share_hessians = np.empty((len(self.p), len(theta), len(theta)))
-        for m, p in enumerate(self.p):
-            self.share_gradients[m], self.share_hessians[m] = model.derivatives(background, p)
-        self.share_gradients /= len(background.x)
-        self.share_hessians /= len(background.x)
+        self.samples, self.model, self.theta = samples, model, theta
+
+        def likelihood(cases: Sample) -> Terms:
+            log_p = model.log_probability(cases, theta)
+            return float(cases.weights @ log_p.value), *model.derivatives(cases, log_p)
+
+        def probabilities(background: Sample) -> tuple[Array, ...]:
+            curves = model.each_probability(background, theta)
+            each = [
+                (background.weights @ p.value, *model.derivatives(background, p)) for p in curves
+            ]
+            return tuple(map(np.array, zip(*each, strict=True)))
+
+        self.log_likelihood, self.gradient, self.hessian = samples.cases.total(likelihood)
+        n0, (shares, gradients, hessians) = (
+            len(samples.background.x),
+            samples.background.total(probabilities),
+        )
+        self.shares, self.share_gradients, self.share_hessians = (
+            shares / n0,
+            gradients / n0,
+            hessians / n0,
+        )
+
+    @property
+    def log_p(self) -> Curve:
+        return self.model.log_probability(self.samples.cases, self.theta)
 
     def lagrangian(self, multipliers: Array) -> tuple[float, Array, Array]:
         """The log likelihood less multipliers'shares: (9), whose mu is multipliers / N0."""
@@ -55,15 +72,24 @@ class Pieces:
 
     def rows(self, multipliers: Array, prevalence: Array) -> Array:
         """Each row's moments: the score (26) or (66), then the constraints (27) or (67)."""
-        cases, background = self.samples.cases, self.samples.background
-        n0 = len(background)
-        slope = sum(p.slope * (-mu / n0) for mu, p in zip(multipliers, self.p, strict=True))
-        gaps = [(q - p.value) / n0 for q, p in zip(prevalence, self.p, strict=True)]
-        upper = beside(
-            self.model.scores(cases.x, self.log_p.slope), np.zeros((len(cases), len(gaps)))
-        )
-        lower = beside(self.model.scores(background.x, np.asarray(slope)), *gaps)
-        return stack(cases.weigh(upper), background.weigh(lower))
+        model, theta, n0 = self.model, self.theta, len(self.samples.background)
+
+        def some(rows: slice) -> Array:
+            part = self.samples.part(rows)
+            cases, background, size = part.cases, part.background, len(theta)
+            curves = model.each_probability(background, theta)
+            slope = sum(p.slope * (-mu / n0) for mu, p in zip(multipliers, curves, strict=True))
+            moments = np.zeros((size + len(curves), len(part))).T
+            upper, lower = moments[: len(cases)], moments[len(cases) :]
+            upper[:, :size] = cases.weigh(
+                model.scores(cases.x, model.log_probability(cases, theta).slope)
+            )
+            lower[:, :size] = background.weigh(model.scores(background.x, np.asarray(slope)))
+            for m, p in enumerate(curves):
+                lower[:, size + m] = background.weigh(prevalence[m] - p.value) / n0
+            return moments
+
+        return by_blocks(len(self.samples), some)
 
     def multipliers(self) -> Array:
         """The multipliers that solve (10) for the intercepts."""
@@ -83,6 +109,11 @@ def starting_point(samples: Samples, model: Response, prevalence: Array) -> Arra
         slopes = gap * q / model.link.probability(model.link.quantile(q)).slope
         slopes /= max(1.0, np.linalg.norm(slopes) / 2)
     return model.calibrate(background, slopes, prevalence)
+
+
+def mean_probabilities(background: Sample, model: Response, theta: Array) -> Array:
+    total = background.total(lambda s: s.weights @ model.probabilities(model.index(s.x, theta)))
+    return total / len(background)
 
 
 def first_guesses(samples: Samples, model: Response) -> Iterator[Array]:
@@ -138,7 +169,7 @@ def unconstrained(samples: Samples, model: Response, prevalence: Array) -> Solut
 
     def equations() -> Equations:
         rows = Pieces(samples, model, found.point).rows(multipliers, prevalence)
-        return Equations(rows[:, : len(found.point)], found.hessian)
+        return Equations(leading(rows, len(found.point)), found.hessian)
 
     return Solution(found.point, prevalence, found.value, samples, equations)
 
@@ -171,31 +202,32 @@ def gmm(samples: Samples, model: Response, prevalence: Array) -> Solution:
 
 
 def steinberg_cardell_terms(
-    samples: Samples, model: Binary, prevalence: Array, theta: Array
-) -> tuple[Curve, Curve]:
+    samples: Samples, model: Binary, prevalence: Array, theta: Array, rows: slice
+) -> list[tuple[Sample, Curve]]:
     """The terms of (32): the cases' scaled log odds, and the background's ln(1 - P)."""
-    link, index = model.link, samples.cases.x @ theta
-    scale = len(samples.background) * prevalence[0] / len(samples.cases)
-    pairs = zip(link.log_event(index), link.log_non_event(index), strict=True)
-    log_odds = Curve(*(scale * (event - other) for event, other in pairs))
-    return log_odds, link.log_non_event(samples.background.x @ theta)
+    part, link = samples.part(rows), model.link
+    index, scale = (
+        part.cases.x @ theta,
+        len(samples.background) * prevalence[0] / len(samples.cases),
+    )
+    log_odds = Curve(*scale * np.subtract(link.log_event(index), link.log_non_event(index)))
+    return [
+        (part.cases, log_odds),
+        (part.background, link.log_non_event(part.background.x @ theta)),
+    ]
 
 
 def steinberg_cardell_objective(samples: Samples, model: Binary, prevalence: Array) -> Objective:
-    cases, background = samples.cases, samples.background
+    def part(theta: Array, rows: slice) -> Terms:
+        terms = steinberg_cardell_terms(samples, model, prevalence, theta, rows)
+        own, other = ((s.weights @ curve.value, *model.derivatives(s, curve)) for s, curve in terms)
+        return own[0] + other[0], own[1] + other[1], own[2] + other[2]
 
-    def objective(theta: Array) -> tuple[float, Array, Array]:
-        odds, misses = steinberg_cardell_terms(samples, model, prevalence, theta)
-        own, other = model.derivatives(cases, odds), model.derivatives(background, misses)
-        value = cases.weights @ odds.value + background.weights @ misses.value
-        return value, own[0] + other[0], own[1] + other[1]
-
-    return objective
+    return lambda theta: summed(len(samples), partial(part, theta))
 
 
 def steinberg_cardell(samples: Samples, model: Binary, prevalence: Array) -> Solution:
     """(32). It is concave for the logit, but it can be unbounded."""
-    cases, background = samples.cases, samples.background
     objective = steinberg_cardell_objective(samples, model, prevalence)
     start = starting_point(samples, model, prevalence)
     try:
@@ -208,11 +240,12 @@ def steinberg_cardell(samples: Samples, model: Binary, prevalence: Array) -> Sol
             "no finite maximiser",
         ) from error
 
+    def scores(rows: slice) -> Array:
+        terms = steinberg_cardell_terms(samples, model, prevalence, found.point, rows)
+        return stack(*(model.scores(s.x, s.weigh(curve.slope)) for s, curve in terms))
+
     def equations() -> Equations:
-        odds, misses = steinberg_cardell_terms(samples, model, prevalence, found.point)
-        upper = model.scores(cases.x, cases.weigh(odds.slope))
-        lower = model.scores(background.x, background.weigh(misses.slope))
-        return Equations(stack(upper, lower), found.hessian)
+        return Equations(by_blocks(len(samples), scores), found.hessian)
 
     return Solution(found.point, prevalence, found.value, samples, equations)
 
@@ -246,7 +279,7 @@ def pseudo_mle(samples: Samples, model: Response, start: Array | None = None) ->
     background = samples.background
 
     def shares(theta: Array) -> Array:
-        return background.mean(model.probabilities(model.index(background.x, theta)))
+        return mean_probabilities(background, model, theta)
 
     starts = first_guesses(samples, model) if start is None else [start]
     found = maximise_over_prevalence(pseudo_objective(samples, model), starts, shares)

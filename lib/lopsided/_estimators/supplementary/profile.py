@@ -126,10 +126,14 @@ class Profile:
             return 1.0
         at = marginal.Pieces(samples, self.model, self._visit(q).theta)
         n1, gradient = len(samples.cases), at.share_gradients[0]
-        log_p = self.model.link.log_event(background.x @ self.points[q].theta)
-        squares = gram(background.x, background.weigh(at.p[0].slope * log_p.slope)) / len(
-            background
-        )
+
+        def information(part: Sample) -> Array:
+            index, link = part.x @ at.theta, self.model.link
+            return gram(
+                part.x, part.weigh(link.probability(index).slope * link.log_event(index).slope)
+            )
+
+        squares = background.total(information) / len(background)
         direction = invert(n1 * (squares / q - np.outer(gradient, gradient) / q**2)) @ gradient
         supposed = direction @ gradient
         bread = np.append(direction, -1 - supposed * n1 / q**2)

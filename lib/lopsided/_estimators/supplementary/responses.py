@@ -12,6 +12,7 @@ from lopsided._numerics import Array
 from lopsided._numerics.links import Curve, Link
 from lopsided._numerics.matrices import derivatives, gram
 from lopsided._numerics.newton import maximise
+from lopsided._numerics.tall import summed
 
 
 class Response(ABC):
@@ -60,11 +61,15 @@ class Response(ABC):
 
 def _intercept(link: Link, background: Sample, index: Array, prevalence: float) -> float:
     """The one shift of the index that makes the mean probability equal to the prevalence."""
-    centre, weights = float(link.quantile(prevalence)), background.shares
+    centre = float(link.quantile(prevalence))
+
+    def totals(rows: slice) -> Array:
+        return np.dot(link.probability(index[rows] + shift), background.part(rows).weights)
+
     low, high = centre - index.max() - 0.01, centre - index.min() + 0.01
-    shift = centre - float(weights @ index)
+    shift = centre - float(background.mean(index))
     for _ in range(200):  # Halley's method on the logarithm of the mean, within a bracket
-        mean, slope, bend = np.dot(link.probability(index + shift), weights).tolist()
+        mean, slope, bend = (summed(len(index), totals) / len(index)).tolist()
         low, high = (low, shift) if mean > prevalence else (shift, high)
         step = math.inf
         if mean > 0 and slope > 0:

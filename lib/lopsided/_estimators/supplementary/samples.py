@@ -1,12 +1,15 @@
 """The two samples, and how they were drawn."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from lopsided._numerics import Array
 from lopsided._numerics.sandwich import Sampling
+from lopsided._numerics.tall import ALL, by_blocks, summed
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Sample:
     fixed: bool = True  # whether the number of units in each stratum is
     drawn: Array | None = None
     fractions: Array | None = None
+    typical: float | None = None  # the mean weight of the whole, of which this is a part
 
     def __len__(self) -> int:
         return len(self.x)
@@ -35,23 +39,30 @@ class Sample:
     def weights(self) -> Array:
         """Weights that sum to the size of the sample, as in Erard's section 6."""
         if self.raw_weights is None:
-            return np.ones(len(self))
-        return self.raw_weights / self.raw_weights.mean()
+            return np.ones(len(self.x))
+        return self.raw_weights / self._typical
 
     @cached_property
-    def shares(self) -> Array:
-        return self.weights / len(self)
+    def _typical(self) -> float:
+        return self.typical or (1.0 if self.raw_weights is None else self.raw_weights.mean())
+
+    def part(self, rows: slice) -> "Sample":
+        if rows is ALL:
+            return self
+        own = [
+            None if v is None else v[rows] for v in (self.raw_weights, self.outcome, self.strata)
+        ]
+        return Sample(self.x[rows], own[0], own[1], own[2], typical=self._typical)
+
+    def total(self, of: Callable[["Sample"], Any]) -> Any:
+        """The sum of what each part of the sample gives."""
+        return summed(len(self.x), lambda rows: of(self.part(rows)))
 
     def weigh(self, rows: Array) -> Array:
         return rows if self.raw_weights is None else (rows.T * self.weights).T
 
     def mean(self, rows: Array) -> Array:
-        return self.shares @ rows
-
-    def centre(self, weighted: Array) -> Array:
-        """Take the mean out of weighted rows: the size of the sample is fixed, not drawn."""
-        mean = weighted.sum(axis=0) / len(self)
-        return weighted - (mean if self.raw_weights is None else np.outer(mean, self.weights).T)
+        return summed(len(rows), lambda some: self.part(some).weights @ rows[some]) / len(rows)
 
 
 @dataclass(frozen=True)
@@ -70,6 +81,17 @@ class Samples:
         if self.cases.outcome is None:
             return np.array([float(len(self.cases))])
         return np.bincount(self.cases.outcome, self.cases.weights)[1:]
+
+    def __len__(self) -> int:
+        return len(self.cases.x) + len(self.background.x)
+
+    def part(self, rows: slice) -> "Samples":
+        """Some of the rows, counted through the cases and on into the background."""
+        if rows is ALL:
+            return self
+        n1 = len(self.cases)
+        later = slice(max(rows.start - n1, 0), max(rows.stop - n1, 0))
+        return Samples(self.cases.part(rows), self.background.part(later), self.tilt)
 
     @cached_property
     def x(self) -> Array:
@@ -92,6 +114,11 @@ class Samples:
         if self.cases.strata is None or self.background.strata is None:
             return None
         return np.concatenate([self.cases.strata, self.background.strata])
+
+    @cached_property
+    def codes(self) -> Array:
+        """The strata, or zeros."""
+        return np.zeros(len(self), dtype=np.int64) if self.strata is None else self.strata
 
     @cached_property
     def sampling(self) -> Sampling:
@@ -121,10 +148,25 @@ class Samples:
         given = [(getattr(sample, name), len(sample)) for sample in (self.cases, self.background)]
         return np.concatenate([np.zeros(size) if own is None else own for own, size in given])
 
+    @cached_property
+    def _members(self) -> Array:
+        return np.array([self.is_case, 1 - self.is_case])
+
+    @cached_property
+    def _weighted_members(self) -> Array:
+        return self._members * np.concatenate([self.cases.weights, self.background.weights])
+
     def variance(self, rows: Array) -> Array:
         """The variance of the sum of weighted rows, cases first, under this design."""
-        n1 = len(self.cases)
-        centred = stack(self.cases.centre(rows[:n1]), self.background.centre(rows[n1:]))
+        sizes = np.array([[len(self.cases)], [len(self.background)]])
+        # The size of each sample is fixed, not drawn, so its mean is taken out.
+        means = summed(len(self), lambda some: self.part(some)._members @ rows[some]) / sizes
+
+        def centre(some: slice) -> Array:
+            part = self.part(some)
+            return rows[some] - (means.T @ part._weighted_members).T
+
+        centred = by_blocks(len(self), centre)
         factor = 1.0 if self.units is None else 1 + 1 / max(self.units.max(), 1)
         return factor * self.sampling.variance(centred)
 

@@ -11,6 +11,7 @@ from lopsided._numerics import Array
 from lopsided._numerics.matrices import invert
 from lopsided._numerics.newton import Maximum, Objective, maximise
 from lopsided._numerics.sandwich import meat
+from lopsided._numerics.tall import by_blocks
 from lopsided.errors import FitError
 
 # Where the search for an unknown prevalence starts, and where it starts again after a failure.
@@ -70,6 +71,11 @@ class Solution:
     def covariance(self) -> Array:
         """The sandwich covariance of `estimates`, for the way that the samples were drawn."""
         return self.bread @ self.samples.variance(self.equations.rows) @ self.bread.T
+
+
+def leading(rows: Array, count: int) -> Array:
+    """The first so many moments."""
+    return by_blocks(len(rows), lambda some: rows[some][:, :count])
 
 
 def gmm_weight(rows: Array, samples: Samples) -> Array:

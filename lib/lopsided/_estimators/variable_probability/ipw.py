@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lopsided._numerics import Array, row_blocks
+from lopsided._numerics import Array
 from lopsided._numerics.basis import standardise
 from lopsided._numerics.matrices import gram, invert
 from lopsided._numerics.sandwich import Sampling, product
+from lopsided._numerics.tall import row_blocks
 from lopsided._numerics.threads import one_thread
 from lopsided.errors import FitError
 

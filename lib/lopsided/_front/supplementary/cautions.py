@@ -20,10 +20,12 @@ def notes(method: str, samples: Samples, covariance: Array) -> list[str]:
     """`covariance` is that of the coefficients on orthonormal regressors."""
     found, short = [], "the 95% intervals may cover less than they claim."
     for name, sample in (("cases", samples.cases), ("background rows", samples.background)):
-        groups = np.zeros(len(sample), int) if sample.outcome is None else sample.outcome - 1
-        effective = np.bincount(groups, sample.weights) ** 2 / np.bincount(
-            groups, sample.weights**2
-        )
+        effective = np.array([len(sample)])
+        if sample.outcome is not None or sample.raw_weights is not None:
+            groups = np.zeros(len(sample), int) if sample.outcome is None else sample.outcome - 1
+            effective = np.bincount(groups, sample.weights) ** 2 / np.bincount(
+                groups, sample.weights**2
+            )
         if (fewest := round(effective.min())) <= _FEW_ROWS:
             kind = " of one kind" if len(effective) > 1 else ""
             weighted = "" if sample.raw_weights is None else " in effect, given the weights"
@@ -72,7 +74,7 @@ def explained(error: FitError, data: Pair, method: str) -> FitError:
     """Name the term at fault where one is, and otherwise give the usual cause and way out."""
     if error.cause == "saturated model":
         return error
-    X, n1 = data.matrix.X, data.n1
+    X, n1 = data.matrix.encoder.matrix(data.source.frame())[0], data.n1
     for name, column in zip(data.matrix.names, X.T, strict=True):
         for sample, rows in (("case", column[:n1]), ("row of the background", column[n1:])):
             if name != "Intercept" and np.ptp(rows) == 0:

@@ -1,12 +1,20 @@
 """What a fit to cases and a background can do afterwards."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lopsided._estimators.supplementary import Response, Solution
+from lopsided._estimators.supplementary import (
+    UNKNOWN,
+    Response,
+    Solution,
+    solve,
+    with_random_shares,
+)
+from lopsided._estimators.supplementary.marginal import mean_probabilities
 from lopsided._estimators.supplementary.profile import Profile
 from lopsided._front import columns
 from lopsided._front.fit import Fit
@@ -25,6 +33,7 @@ class SupplementaryModel(Model):
     average: float | None = None  # the mean risk, where only ratios to it are identified
     barren: dict[str, list[Any]] | None = None  # the levels in which no case occurs
     everybody: pd.DataFrame | None = None
+    solver: tuple[str, bool]  # the method, and whether the strata's shares are random
     covered = 1.0  # the share of the population outside those levels
 
     def __init__(
@@ -37,24 +46,50 @@ class SupplementaryModel(Model):
         shares: pd.DataFrame,
         profile: Profile | None,
     ) -> None:
-        super().__init__(pair.matrix, pair.drawn[1])
-        self.X, self.index = self.X[pair.n1 :], pair.labels
-        self.background = pair.frame.iloc[pair.n1 :]
+        self.encoder, self.sampling = pair.matrix.encoder, pair.drawn[1].sampling
+        self.source, self.index = pair.source, pair.labels
+        if (positions := pair.drawn[1].positions) is not None and not np.diff(positions).all():
+            self.shown = np.flatnonzero(np.diff(positions, prepend=-1))
         self.transform, self.response, self.levels = transform, response, levels
-        self.theta, self.samples = solution.theta, solution.samples
-        self.moments, self.bread = solution.equations.rows, solution.bread[: len(solution.theta)]
+        self.theta, self.samples, self.given = solution.theta, solution.samples, solution.prevalence
         self.outcome_shares, self.curve_of_prevalence = shares, profile
         self.whole = pair.covered[1] / pair.covered[0]
         self.barren, self.everybody, self.covered = pair.barren, pair.everybody, pair.covered[1]
 
+    # Each of these is as large as the data, and so is made only if it is needed.
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:  # type: ignore[override]
+        return self.source.frame()
+
+    @cached_property
+    def background(self) -> pd.DataFrame:
+        return self.frame.iloc[len(self.samples.cases) :]
+
+    @cached_property
+    def X(self) -> Array:  # type: ignore[override]
+        return self.encoder.matrix(self.background)[0]
+
+    @cached_property
+    def influence(self) -> tuple[Array, Array]:
+        """Each row's moments, and what their sum does to theta."""
+        (method, random_shares), theta = self.solver, self.theta
+        start = (theta,) if method in UNKNOWN or method in ("calibrated", "cosslett") else ()
+        solution = solve(method, self.samples, self.response, self.given, *start)
+        if random_shares:
+            solution = with_random_shares(method, solution, self.response)
+        return solution.equations.rows[:], solution.bread[: len(theta)]
+
     def restore(self, fit: Fit) -> None:
         self.curve_of_prevalence = vars(self).pop("likelihood")
+        self.influence = vars(self).pop("moments"), vars(self).pop("bread")
         self.sampling = Sampling(self.samples.background.raw_weights)
 
     def mean_risk(self) -> float:
-        background = self.samples.background
-        risks = self.response.probabilities(self.response.index(background.x, self.theta))
-        return self.covered * background.mean(risks).item()
+        return (
+            self.covered
+            * mean_probabilities(self.samples.background, self.response, self.theta).item()
+        )
 
     def predict(self, fit: Fit, data: Any = None) -> pd.Series | pd.DataFrame:
         """Probabilities, by default for the background; a column for each kind of case."""
@@ -131,6 +166,7 @@ class SupplementaryModel(Model):
 
     def variance_of_average(self, fit: Fit, slope: Array, effects: Array, shares: Array) -> float:
         """The noise in the coefficients, and in the average."""
-        influence = self.moments @ (slope @ self.bread)
+        moments, bread = self.influence
+        influence = moments @ (slope @ bread)
         influence[-len(shares) :] += shares * effects
         return self.samples.variance(influence[:, None]).item()

@@ -27,7 +27,7 @@ class Pair:
 
     matrix: ModelMatrix
     n1: int
-    frame: pd.DataFrame
+    source: "Source"
     labels: pd.Index  # the background's own index
     outcome: pd.Series | None
     drawn: list[Drawn]
@@ -38,6 +38,22 @@ class Pair:
     covered_by_outcome: pd.Series | None = None
     barren: dict[str, list[Any]] = field(default_factory=dict)  # the levels that have no case
     everybody: pd.DataFrame | None = None  # the background with those levels' rows, if it has any
+
+
+@dataclass(frozen=True)
+class Source:
+    """The user's own columns. Stacked, they would be one more copy of the data to keep."""
+
+    frames: list[pd.DataFrame]
+    rows: Any
+
+    def frame(self) -> pd.DataFrame:
+        return _stacked(self.frames).iloc[self.rows]
+
+
+def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    joined = {name: _joined(frames[0][name], frames[1][name]) for name in frames[0]}
+    return pd.DataFrame(joined, index=pd.RangeIndex(sum(map(len, frames))), copy=False)
 
 
 def pair(model: str | None, cases: Any, background: Any, options: Options) -> Pair:
@@ -69,11 +85,7 @@ def pair(model: str | None, cases: Any, background: Any, options: Options) -> Pa
             outcome = formula.evaluate(left, _matched(frames[0], read, "cases"))
     frames = [_matched(frame, names, name) for frame, name in zip(frames, SAMPLES, strict=True)]
     n1 = len(frames[0])
-    both = pd.DataFrame(
-        {name: _joined(frames[0][name], frames[1][name]) for name in names},
-        index=pd.RangeIndex(n1 + len(frames[1])),
-        copy=False,
-    )
+    both = _stacked(frames)
 
     kept = np.ones(len(both), dtype=bool)
     for _, values in both.items():
@@ -102,9 +114,9 @@ def pair(model: str | None, cases: Any, background: Any, options: Options) -> Pa
         raise
     labels = frames[1].index[own[1]]
     result = Pair(
-        matrix,
+        replace(matrix, frame=None),
         len(used) - len(labels),
-        used,
+        Source(frames, rows),
         labels,
         None if outcome is None else outcome.iloc[own[0]],
         drawn,
@@ -133,6 +145,8 @@ def _plan(options: Options, frame: pd.DataFrame, sample: str) -> Plan:
 
 
 def _drawn(plan: Plan, kept: Array, sample: str) -> Drawn:
+    if not plan.options.given() and kept.all():
+        return Drawn()
     with _within(sample):
         drawn = plan.on(rows := np.flatnonzero(kept), lone=True)
         counts = drawn.sampling.counts
@@ -157,8 +171,8 @@ def _matched(frame: pd.DataFrame, names: list[str], sample: str) -> pd.DataFrame
         if (values := columns.find(frame, name)) is None:
             hint = suggestion(name, frame.columns)
             raise InputError(f"There is no column `{name}` in the {sample}. {hint}")
-        found[name] = values.array
-    return pd.DataFrame(found, index=frame.index, copy=False)
+        found[name] = values.reset_index(drop=True)
+    return pd.DataFrame(found, pd.RangeIndex(len(frame)), copy=False).set_axis(frame.index)
 
 
 def _for_each(key: str, given: Any, frames: list[pd.DataFrame]) -> list[Any]:

@@ -126,7 +126,9 @@ def supplementary(
             solution, profile = unknown.search(method, samples, response, float(whole[0]))
         else:
             solution = _solve_known(solver, samples, response, known)
-        if method in reading.POOLED and not (samples.cases.fixed and samples.background.fixed):
+        if random_shares := method in reading.POOLED and not (
+            samples.cases.fixed and samples.background.fixed
+        ):
             supposed = solution.covariance()[-1, -1]
             solution = with_random_shares(solver, solution, response)
             if profile is not None:
@@ -170,6 +172,7 @@ def supplementary(
         slopes = [name != "Intercept" for name in names]
         names, to_terms = list(compress(names, slopes)), to_terms[slopes]
     model = SupplementaryModel(data, transform, response, levels, solution, shares, profile)
+    model.solver = "calibrated" if x.shape[1] == 1 else solver, random_shares
     if relative:
         model.average = model.mean_risk()
     return Fit(
@@ -224,7 +227,10 @@ def _response(method: str, link: str, outcomes: int, ordered: bool) -> Response:
 
 
 def _coordinates(data: Pair) -> tuple[Array, Array]:
-    """Orthonormal regressors with the constant first, and the matrix that makes them."""
+    """Orthonormal regressors with the constant first, and the matrix that makes them.
+
+    They take the place of the model matrix in memory.
+    """
     names, X = data.matrix.names, data.matrix.X
     if "Intercept" not in names:
         raise InputError(
@@ -232,7 +238,7 @@ def _coordinates(data: Pair) -> tuple[Array, Array]:
             "Remove `0 +` or `- 1`."
         )
     order = np.argsort([name != "Intercept" for name in names], kind="stable")
-    basis = standardise(X[:, order] if order[0] else X, [names[j] for j in order])
+    basis = standardise(X[:, order] if order[0] else X, [names[j] for j in order], overwrite=True)
     return basis.Z, basis.transform[np.argsort(order)]
 
 

@@ -122,6 +122,8 @@ def _codes(given: list[pd.Series | None], sizes: list[int], own: bool) -> list[A
 def check_pooled(pair: Pair, samples: Samples, method: str, prevalence: Array | None) -> None:
     """Erard's (56) to (59) need each row's stratum, and one weight for a stratum in a sample."""
     other = 'method="calibrated"' if prevalence is not None else 'method="pseudo_mle"'
+    if samples.strata is None and all(drawn.sampling.weights is None for drawn in pair.drawn):
+        return
     shares = []
     for name, sample in zip(SAMPLES, (samples.cases, samples.background), strict=True):
         strata = np.zeros(len(sample), dtype=int) if sample.strata is None else sample.strata
