@@ -28,7 +28,7 @@ def average_effects(fit: "Fit") -> pd.DataFrame:
             rows.append((name, contrast, outcome, shares @ effects, np.sqrt(variance)))
     table = pd.DataFrame(rows, columns=["term", "contrast", "outcome", "estimate", "std.error"])
     table = table if table["outcome"].nunique() > 1 else table.drop(columns="outcome")
-    return table.set_axis(pd.Index(table["term"], name="variable"))
+    return table.set_axis(model.labelled(pd.Index(table["term"], name="variable")))
 
 
 def _with(frame: pd.DataFrame, name: str, values: Any) -> pd.DataFrame:

@@ -145,6 +145,10 @@ class Model:
         mass = np.ones(len(self.X)) if mass is None else mass
         return self.frame, mass / mass.sum()
 
+    def labelled(self, variables: pd.Index) -> pd.Index:
+        """The index of the table of effects."""
+        return variables
+
     def alternatives(self, fit: "Fit") -> list["Fit"]:
         """Other fits that the assumptions allow, whose intervals an effect's must span."""
         return []

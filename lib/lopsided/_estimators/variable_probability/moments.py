@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from lopsided._numerics import Array
+from lopsided._numerics.tall import row_blocks
 
 
 class Moments(Protocol):
@@ -25,23 +26,29 @@ class Moments(Protocol):
 
 @dataclass(frozen=True)
 class Linear:
-    """rho = outcome - regressors theta, both already divided by the retention probability."""
+    """rho = regressors theta - outcome, both already divided by the retention probability.
+
+    Its sign is no matter to SEL, and this one makes the Jacobian a view and not a copy.
+    """
 
     outcome: Array
     regressors: Array
 
     def values(self, theta: Array) -> Array:
-        return (self.outcome - self.regressors @ theta)[:, None]
+        return (self.regressors @ theta - self.outcome)[:, None]
 
     def jacobian(self, theta: Array) -> Array:
-        return -self.regressors[:, None, :]
+        return self.regressors[:, None, :]
 
     def bend(self, theta: Array, loadings: Array) -> float:
         return 0.0
 
     def rebased(self, origin: Array, transform: Array) -> "Linear":
-        by_column = (transform.T @ self.regressors.T).T  # as the compiled loop reads them
-        return Linear(self.outcome - self.regressors @ origin, by_column)
+        """In place, as a copy would be as large as the data."""
+        for rows in row_blocks(len(self.outcome)):
+            self.outcome[rows] -= self.regressors[rows] @ origin
+            self.regressors[rows] = self.regressors[rows] @ transform
+        return self
 
 
 @dataclass(frozen=True)

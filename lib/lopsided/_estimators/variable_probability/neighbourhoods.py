@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 
 from lopsided._estimators.variable_probability.compiled import gaussian
 from lopsided._numerics import Array
+from lopsided._numerics.tall import summed
 
 MOST_CELLS = 1000
 WIDER = 1.2  # than the rule of thumb, which leaves likelihood-ratio intervals a little short
@@ -107,7 +108,7 @@ class Neighbourhoods:
         first = positive.argmax(axis=1)
         last = len(self.counts) - positive[:, ::-1].argmax(axis=1)
         spans = self.edges[np.column_stack([first, last])]
-        height = max(_BLOCK // len(self.order), 8)
+        height = max(_BLOCK // len(self.order), 1)
         for top in range(0, len(self.counts), height):
             cells = slice(top, top + height)
             left, right = first[cells].min(), last[cells].max()
@@ -140,31 +141,38 @@ def midranks(column: Array) -> Array:
 def rule_of_thumb(points: Array) -> float:
     """Footnote 14's 1.06 sd n^(-1/5), with the exponent -1/(4 + d) for d variables."""
     rows, size = points.shape
-    spread = np.sqrt(points.var(axis=0, ddof=1).mean()) if size else 0.0
+    spread = np.sqrt(sum(column.var(ddof=1) for column in points.T) / size) if size else 0.0
     return float(1.06 * spread * rows ** (-1 / (4 + size)))
 
 
 def build(
-    continuous: Array, smoothing: Smoothing, categories: Array | None = None
+    continuous: Array,
+    smoothing: Smoothing,
+    categories: Array | None = None,
+    overwrite: bool = False,
 ) -> Neighbourhoods:
     """Neighbourhoods in the columns of `continuous`, within the integer codes of `categories`."""
     kernel = KERNELS[smoothing.kernel]
-    points = continuous
-    if smoothing.ranks and points.shape[1]:
-        points = np.column_stack([midranks(column) for column in points.T])
+    points = continuous if overwrite else np.array(continuous, dtype=float, order="F")
+    for column in points.T if smoothing.ranks else ():
+        column[:] = midranks(column)
     bandwidth = smoothing.bandwidth or WIDER * kernel.width * rule_of_thumb(points) or 1.0
-    points = points / bandwidth
+    points /= bandwidth
     if categories is not None:
         points = np.column_stack([*(_apart(codes, kernel) for codes in categories.T), points])
     if not points.shape[1]:
         points = np.zeros((len(points), 1))
 
-    centres, cell, counts = _distinct(points)
-    pooled = len(centres) > smoothing.most_cells
+    firsts, cell, counts = _distinct(points)
+    pooled = len(firsts) > smoothing.most_cells
     if pooled:
-        centres, group = _pool(centres, counts, smoothing.most_cells)
+        for column in points.T:  # the distinct rows move to the top
+            column[: len(firsts)] = column[firsts]
+        centres, group = _pool(points[: len(firsts)], counts, smoothing.most_cells)
         cell = group[cell]
         counts = np.bincount(cell)
+    else:
+        centres = points[firsts]
 
     squares = cdist(centres, centres, "sqeuclidean")
     table = kernel.of_square(squares)
@@ -192,13 +200,16 @@ def _apart(codes: Array, kernel: Kernel) -> Array:
 
 
 def _distinct(points: Array) -> tuple[Array, Array, Array]:
-    """The distinct rows in sorted order, which of them each row is, and their counts."""
+    """Where the distinct rows are, in sorted order, which of them each row is, and their counts."""
     order = np.lexsort(points.T[::-1])
-    ordered = points[order]
-    new = np.concatenate([[True], (ordered[1:] != ordered[:-1]).any(axis=1)])
+    new = np.zeros(len(points), dtype=bool)
+    for column in points.T:
+        ordered = column[order]
+        new[1:] |= ordered[1:] != ordered[:-1]
+    new[0] = True
     cell = np.empty(len(points), dtype=np.intp)
     cell[order] = np.cumsum(new) - 1
-    return ordered[new], cell, np.bincount(cell)
+    return order[new], cell, np.bincount(cell)
 
 
 def _stretch(squares: Array, counts: Array, wanted: float, kernel: Kernel) -> Array:
@@ -215,8 +226,11 @@ def _pool(points: Array, counts: Array, cells: int) -> tuple[Array, Array]:
     """Cut the most scattered cell across its widest axis until there are `cells` of them."""
 
     def describe(members: Array) -> tuple[float, int, int, Array, Array]:
-        centre = counts[members] @ points[members] / counts[members].sum()
-        scatter = counts[members] @ (points[members] - centre) ** 2
+        size = len(members)
+        centre = (
+            summed(size, lambda i: counts[members[i]] @ points[members[i]]) / counts[members].sum()
+        )
+        scatter = summed(size, lambda i: counts[members[i]] @ (points[members[i]] - centre) ** 2)
         # Single precision makes ties of near-ties, which position then breaks the same way always.
         rounded = scatter.astype(np.float32) * (len(members) > 1)
         return -float(rounded.sum()), int(members[0]), int(rounded.argmax()), centre, members

@@ -81,8 +81,9 @@ class SmoothedLikelihood:
         best: list[tuple[Array, Evaluation]] = []
 
         def along(move: Array) -> tuple[float, Array, Array]:
-            last[:] = [at := self.evaluate(point := start + free @ move, shift)]
-            if not best or at.value > best[0][1].value:
+            last.clear()
+            last.append(at := self.evaluate(point := start + free @ move, shift))
+            if at.value > (best[0][1].value if best else enough):
                 best[:] = [(point, at)]
             # SEL is near zero, but has the rounding error of a sum of n terms. The optimiser judges
             # rounding by a value's size, so it is given one of that size.
@@ -94,7 +95,7 @@ class SmoothedLikelihood:
                 along, np.zeros(free.shape[1]), tolerance=tolerance, max_step=1, bound=1e4
             )
         except FitError:
-            if best[0][1].value > enough:
+            if best:
                 return best[0]
             raise
         return start + free @ top.point, last[0]
@@ -121,7 +122,7 @@ class SmoothedLikelihood:
             bent = np.einsum("klj,jlp->jkp", sums.by_row[1 + q :].reshape(q, q, rows), jacobian)
             slope, curved = loadings.ravel() @ stacked, stacked.T @ bent.reshape(-1, p)
         hessian = sums.hessian + curved - self.moments.bend(theta, loadings)
-        return Evaluation(value, -slope, hessian, sums.by_row[0], sums.totals, theta)
+        return Evaluation(value, -slope, hessian, sums.by_row[0].copy(), sums.totals, theta)
 
     def _add_vector(
         self, block: Block, rho: Array, jacobian: Array, base: Array, sums: _Sums

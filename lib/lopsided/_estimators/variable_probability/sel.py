@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.optimize import least_squares
 
 from lopsided._estimators.variable_probability.moments import Linear, Moments, Nonlinear
@@ -13,9 +12,10 @@ from lopsided._estimators.variable_probability.multipliers import invert_each
 from lopsided._estimators.variable_probability.neighbourhoods import Neighbourhoods
 from lopsided._estimators.variable_probability.objective import Evaluation, SmoothedLikelihood
 from lopsided._numerics import Array
-from lopsided._numerics.basis import standardise
+from lopsided._numerics.basis import orthonormaliser
 from lopsided._numerics.matrices import invert
 from lopsided._numerics.sandwich import meat
+from lopsided._numerics.tall import joined
 from lopsided._numerics.threads import one_thread
 from lopsided.errors import FitError
 
@@ -131,11 +131,12 @@ def fit_linear(
     start: Array | None = None,
 ) -> SelFit:
     """SEL for g = y - X theta. Given a `start`, it is the local maximum uphill from there."""
-    basis, b = standardise(X, names), retention[hoods.order]
-    moments = Linear(y[hoods.order] / b, basis.Z[hoods.order] / b[:, None])
+    transform, order, b = orthonormaliser(X, names), hoods.order, retention[hoods.order]
+    # Column by column, as the compiled loop reads them.
+    regressors = joined(len(y), lambda rows: (transform.T @ X[order[rows]].T / b[rows]).T)
     if start is not None:
-        start = solve_triangular(basis.transform, start)
-    return _fit(moments, hoods, b, np.zeros(X.shape[1]), basis.transform, start)
+        start = np.linalg.solve(transform, start)
+    return _fit(Linear(y[order] / b, regressors), hoods, b, np.zeros(X.shape[1]), transform, start)
 
 
 @one_thread()

@@ -26,6 +26,18 @@ from lopsided._numerics.sandwich import Sampling
 from lopsided.errors import InputError
 
 
+class _NamesOrNumbers(pd.Index):
+    """Version 0.1.0 numbered this family's effects from zero, and a number still finds its row."""
+
+    def get_loc(self, key: Any) -> Any:
+        if isinstance(key, int | np.integer) and 0 <= key < len(self):
+            return int(key)
+        return super().get_loc(key)
+
+    def __reduce__(self) -> Any:
+        return pd.Index(list(self), name=self.name).__reduce__()
+
+
 class SupplementaryModel(Model):
     """`transform` takes the user's columns to the coordinates in which theta was found."""
 
@@ -155,6 +167,11 @@ class SupplementaryModel(Model):
         return self.background, self.covered * self.samples.background.weights / len(
             self.background
         )
+
+    def labelled(self, variables: pd.Index) -> pd.Index:
+        variables = variables.astype(object)
+        variables.__class__ = _NamesOrNumbers  # an Index's constructor chooses the class itself
+        return variables
 
     def means(self, fit: Fit, data: Any, factors: Array) -> dict[Any, tuple[Array, Array]]:
         moved = replace(self.samples.background, x=self.rows(data)[0] @ self.transform)

@@ -24,12 +24,15 @@ def split(
         candidates = _from_terms(matrix, encoder.spec, frame)
     smooth, exact = [], []
     for column, categorical in candidates:
+        if not categorical and len(np.unique(column[:100])) > 2:
+            smooth.append(column)
+            continue
         codes, levels = pd.factorize(column, sort=True)
         if len(levels) > 2 and not categorical:
             smooth.append(column)
         elif len(levels) > 1:
             exact.append(codes)
-    continuous = np.column_stack(smooth) if smooth else np.empty((len(matrix), 0))
+    continuous = np.array(smooth, dtype=float).T if smooth else np.empty((len(matrix), 0))
     return continuous, np.column_stack(exact) if exact else None
 
 
@@ -40,7 +43,8 @@ def _from_terms(matrix: Array, spec: Any, frame: pd.DataFrame) -> list[tuple[Arr
     found: list[tuple[Array, bool]] = []
     known: set[str] = set()
     for term in sorted(spec.term_indices, key=plain_first):
-        block = matrix[:, spec.term_indices[term]]
+        own = spec.term_indices[term]
+        block = matrix[:, own[0] : own[-1] + 1] if own else matrix[:, :0]
         names = formula.variables([term], frame)[0]
         if known.issuperset(names) or not block.size:
             continue

@@ -186,7 +186,8 @@ def sel(
     if len(matrix.X) < len(names) + 2:
         raise InputError(f"{len(matrix.X)} rows are too few for {len(names)} coefficients.")
     smoothing = Smoothing(bandwidth, kernel, ranks, neighbours, trim, most_cells=cells)
-    hoods = build(continuous, smoothing, categories)
+    hoods, smooth = build(continuous, smoothing, categories, overwrite=True), continuous.size > 0
+    del continuous  # it is as large as the data
     if custom:
         result = fit_nonlinear(function, first, sample.retention, hoods)
     else:
@@ -206,7 +207,7 @@ def sel(
         sample.drawn,
         SelModel(sample, result, balance, custom),
         names=names,
-        details=smoothed.details(result, smoothing, continuous.size > 0),
+        details=smoothed.details(result, smoothing, smooth),
         notes=cautions.neighbourhoods(result) + cautions.thin_strata(sample),
         shares=shares,
         citation=_CITATION,
