@@ -172,6 +172,7 @@ class SmoothedLikelihood:
                 sums.hessian,
                 drift[block.cells],
             )
+            del block  # before the next is made, which may be a row of weights as long as the data
         return value
 
     def outside_hull(self, theta: Array) -> int:
