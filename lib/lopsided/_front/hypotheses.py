@@ -53,6 +53,10 @@ def restrictions(
 def _split(text: str, names: list[str], terms: Mapping[str, list[int]]) -> list[str]:
     """Its equations. Each known name is put in backticks, as it may hold any sign itself."""
     spelt = {"".join(name.split()): name for name in [*terms, *names]}
+    # A term is labelled as Python spells it, and may be named as the formula did.
+    for factor in ("C(", "factor(", "as.factor("):
+        for name, label in list(spelt.items()):
+            spelt.setdefault(name.replace("**", "^").replace("C(", factor), label)
     longest = sorted(spelt, key=len, reverse=True)
     known = "|".join(r"\s*".join(map(re.escape, name)) for name in longest)
     pieces = [""]
