@@ -157,12 +157,14 @@ def calibrated(
     return Solution(theta, prevalence, found.value, samples, equations)
 
 
-def unconstrained(samples: Samples, model: Response, prevalence: Array) -> Solution:
+def unconstrained(
+    samples: Samples, model: Response, prevalence: Array, start: Array | None = None
+) -> Solution:
     """(15): the Lagrangian with its multiplier at the limit N1 / (N0 q)."""
     multipliers = samples.counts / prevalence
     found = maximise(
         lambda theta: Pieces(samples, model, theta).lagrangian(multipliers),
-        starting_point(samples, model, prevalence),
+        starting_point(samples, model, prevalence) if start is None else start,
         max_step=STEP,
         tolerance=1e-7,
     )
@@ -226,10 +228,12 @@ def steinberg_cardell_objective(samples: Samples, model: Binary, prevalence: Arr
     return lambda theta: summed(len(samples), partial(part, theta))
 
 
-def steinberg_cardell(samples: Samples, model: Binary, prevalence: Array) -> Solution:
+def steinberg_cardell(
+    samples: Samples, model: Binary, prevalence: Array, start: Array | None = None
+) -> Solution:
     """(32). It is concave for the logit, but it can be unbounded."""
     objective = steinberg_cardell_objective(samples, model, prevalence)
-    start = starting_point(samples, model, prevalence)
+    start = starting_point(samples, model, prevalence) if start is None else start
     try:
         found = maximise(objective, start, max_step=STEP, tolerance=1e-7)
     except FitError as error:

@@ -1,13 +1,13 @@
 """The Monte Carlo study of sections 3.2 and 5.2: its twelve designs and eight estimators."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from lopsided._estimators.supplementary import Binary, Sample, Samples, Solution, solve
-from lopsided._estimators.supplementary.marginal import Pieces, gmm_equations
+from lopsided._estimators.supplementary.marginal import Pieces, gmm_equations, starting_point
 from lopsided._estimators.supplementary.solution import Equations, gmm_weight
 from lopsided._numerics import Array
 from lopsided._numerics.links import LOGIT
@@ -83,23 +83,33 @@ class Draw(SharedWork):
     q: float
 
     @once
+    def shared(self) -> Samples:
+        """One copy for all the estimators, so that its stacked rows are made once."""
+        return self.samples
+
+    @once
+    def start(self) -> Array:
+        """Where each estimator for a known prevalence starts of itself."""
+        return starting_point(self.shared, MODEL, np.array([self.q]))
+
+    @once
     def calibrated(self) -> Solution:
-        return solve("calibrated", self.samples, MODEL, self.q)
+        return solve("calibrated", self.shared, MODEL, self.q, self.start)
 
     def solve(self, method: str) -> Solution:
         """The calibrated estimate is also Lancaster and Imbens' first step, and is found once."""
         if method == "calibrated":
             return self.calibrated
         if method == "lancaster_imbens":
-            return solve(method, self.samples, MODEL, self.q, self.calibrated.theta)
-        return solve(method, self.samples, MODEL, self.q)
+            return solve(method, self.shared, MODEL, self.q, self.calibrated.theta)
+        return solve(method, self.shared, MODEL, self.q, *[self.start] * (method in KNOWN))
 
-    @cached_property
+    @once
     def as_drawn(self) -> Samples:
         """For standard errors: the logit design also fixes the background's count of cases."""
         cases, background = self.samples.cases, self.samples.background
         if background.units is None:
-            return self.samples
+            return self.shared
         y = (background.units < len(cases)).astype(int)
         return Samples(replace(cases, strata=y[: len(cases)]), replace(background, strata=y))
 
