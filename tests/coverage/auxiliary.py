@@ -4,11 +4,10 @@ from functools import partial
 
 import numpy as np
 from binary import Population, regressors
-from study import Study, coefficients, numbered, scalar
+from study import Study, coefficients, intervals, numbered, scalar
 
 import lopsided as lp
 
-HEADING = "`auxiliary`"
 BETA = np.array([5.0, 1.0, 0.5])
 NAMES = ("outcome", "x1", "x2")
 SIZES = {"50 of 1000": (1000, 50), "400 of 5000": (5000, 400)}
@@ -49,12 +48,15 @@ def estimate(method, sample, variance=False, **options):
     register = register if method in ("fimle", "exact") else None
     fit = lp.auxiliary(y, X, method=method, population=register, **known, **options)
     found = coefficients(fit)
+    if known.get("sampling") == "case_control" and method != "smle":
+        found |= intervals("marginal_effects", fit.marginal_effects())
     return found | scalar("residual_variance", fit.residual_variance()) if variance else found
 
 
 def truth(design):
-    beta = design[0].beta if isinstance(design[0], Population) else BETA
-    return numbered("coefficients", beta) | numbered("residual_variance", [1.0])
+    if isinstance(model := design[0], Population):
+        return numbered("coefficients", model.beta) | numbered("marginal_effects", model.effects)
+    return numbered("coefficients", BETA) | numbered("residual_variance", [1.0])
 
 
 def methods(*names):

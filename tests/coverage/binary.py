@@ -47,6 +47,23 @@ class Population:
     def risk(self, X):
         return LINKS[self.link](self.beta[0] + X @ self.beta[1:])
 
+    @cached_property
+    def effects(self):
+        """The average slope in the regressor, and the average difference that the dummy makes."""
+        risk, step = self.risk, np.array([1e-5, 0])
+        return [
+            expectation(lambda X: (risk(X + step) - risk(X - step)) / 2e-5),
+            expectation(lambda X: risk(X * [1, 0] + [0, 1]) - risk(X * [1, 0])),
+        ]
+
+    @cached_property
+    def cells(self):
+        """The outcome, regressors and share of each cell of a fine grid, for exact weights."""
+        y, d, x = np.reshape(np.meshgrid([0, 1], [0, 1], np.linspace(-7, 7, 1400)), (3, -1))
+        X = np.column_stack([x, d])
+        shares = np.exp(-(x**2) / 2) * abs(1 - d - DUMMY_SHARE) * abs(1 - y - self.risk(X))
+        return y, X, shares / shares.sum()
+
     def draw(self, n, rng):
         X = regressors(n, rng)
         return 1.0 * (rng.random(n) < self.risk(X)), X

@@ -9,9 +9,9 @@ from study import Study, coefficients, intervals, numbered
 
 import lopsided as lp
 
-HEADING = "`relogit`"
 RARE, COMMON = Population(0.02), Population(0.2)
 STRONG = Population(0.02, slopes=(2.0, 0.5))
+SCARCE, SEPARATING = Population(0.003), Population(0.2, slopes=(1.0, 3.0))
 AT, BASELINE = np.array([[1.0, 1.0]]), np.array([[0.0, 0.0]])
 
 
@@ -35,6 +35,41 @@ def survey(design, rng):
     return y[kept], X[kept], {"weights": 1 / chance[kept]}
 
 
+def fixed_counts(design, rng):
+    """Each outcome has four strata, by the dummy and by x > 1, and a third as many from each
+    without the dummy as with it."""
+    population, *sizes = design
+    y, X, shares = population.cells
+    stratum, rows, weights = 4 * y + 2 * X[:, 1] + (X[:, 0] > 1), [], []
+    for cells in (np.flatnonzero(stratum == h) for h in range(8)):
+        n = int(np.ceil(sizes[int(1 - y[cells[0]])] * (1 + 2 * X[cells[0], 1]) / 8))
+        rows += [rng.choice(cells, n, p=shares[cells] / shares[cells].sum())]
+        weights += [np.full(n, shares[cells].sum() / n)]
+    rows = np.concatenate(rows)
+    return y[rows], X[rows], {"weights": np.concatenate(weights), "strata": stratum[rows]}
+
+
+def random_counts(design, rng):
+    """The dummy triples an event's chance of being kept, and divides a non-event's by three.
+    Every row's also doubles from low x to high. The sizes are those expected."""
+    population, ones, zeros = design
+    y, X, shares = population.cells
+    chance = 3.0 ** ((2 * y - 1) * X[:, 1]) * (1 + expit(2 * X[:, 0]))
+    for outcome, size in ((1, ones), (0, zeros)):
+        chance[y == outcome] *= size / (shares * chance)[y == outcome].sum()
+    rows = np.repeat(np.arange(len(y)), rng.poisson(shares * chance))
+    return y[rows], X[rows], {"retention": chance[rows] / chance.max()}
+
+
+def matched_sets(design, rng):
+    """Each set has one event, and a level of x of its own."""
+    population, sets, size = design
+    label, X = np.repeat(np.arange(sets), size), regressors(sets * size, rng)
+    X[:, 0] += 1.5 * rng.standard_normal(sets)[label]
+    utility = (X @ population.slopes + rng.gumbel(size=len(X))).reshape(sets, size)
+    return 1.0 * (utility == utility.max(axis=1, keepdims=True)).ravel(), X, {"matched": label}
+
+
 def clustered(design, rng):
     """Clusters of ten share the dummy and 30% of the latent variance. The margins stay logits."""
     population, clusters = design
@@ -46,7 +81,7 @@ def clustered(design, rng):
     return 1.0 * y, X, {"cluster": cluster}
 
 
-def estimate(sample, risks=False, **options):
+def estimate(sample, risks=False, effects=False, **options):
     y, X, known = sample
     fit = lp.relogit(y, X, **known, **options)
     found = coefficients(fit)
@@ -54,6 +89,8 @@ def estimate(sample, risks=False, **options):
         found |= intervals("predict", fit.predict(np.vstack([AT, BASELINE]), interval=True))
         found |= intervals("relative_risk", fit.relative_risk(AT, BASELINE))
         found |= intervals("first_difference", fit.first_difference(AT, BASELINE))
+    if effects:
+        found |= intervals("marginal_effects", fit.marginal_effects())
     return found
 
 
@@ -65,6 +102,7 @@ def truth(design):
         | numbered("predict", [high, low])
         | numbered("relative_risk", [high / low])
         | numbered("first_difference", [high - low])
+        | numbered("marginal_effects", design[0].effects)
     )
 
 
@@ -107,7 +145,7 @@ STUDIES = [
     Study(
         "Case-control samples, prevalence 2%",
         case_control,
-        methods(["king_zeng"], risks=True),
+        methods(["king_zeng"], risks=True, effects=True),
         sizes(RARE),
         truth,
     ),
@@ -142,6 +180,37 @@ STUDIES = [
         DEFAULT,
         {"150 rows": (COMMON, 150), "1000 rows": (COMMON, 1000)},
         truth,
+    ),
+    *(
+        Study(
+            f"Weights by outcome and regressors, {counts}, prevalence {population.prevalence:.1%}",
+            generate,
+            DEFAULT,
+            {f"{n} ones, {3 * n} zeros": (population, n, 3 * n) for n in (150, 600)},
+            truth,
+            replications=2000,
+        )
+        for counts, generate in (("fixed counts", fixed_counts), ("random counts", random_counts))
+        for population in (COMMON, RARE, SCARCE)
+    ),
+    Study(
+        "Matched sets",
+        matched_sets,
+        {"conditional": estimate},
+        {"50 pairs": (RARE, 50, 2), "200 sets of five": (RARE, 200, 5)},
+        lambda design: numbered("coefficients", design[0].slopes),
+        replications=2000,
+    ),
+    Study(
+        "Cohorts that a dummy with a slope of 3 often separates",
+        cohort,
+        {
+            f"firth, {kind or 'default'}": partial(estimate, bias="firth", intervals=kind)
+            for kind in (None, "profile", "wald")
+        },
+        {"40 rows": (SEPARATING, 40), "150 rows": (SEPARATING, 150)},
+        truth,
+        replications=500,
     ),
     Study(
         "Clusters of ten rows, prevalence 20%",

@@ -42,7 +42,7 @@ class Study:
             for method in self.estimators
             for row in tally(runs, f"{self.title}/{label}", method, truth)
         ]
-        return pd.DataFrame(rows)
+        return pd.DataFrame(rows).assign(replications=runs.replications)
 
 
 def _listening(estimator, sample):

@@ -4,13 +4,12 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from binary import Population, expectation, regressors
-from scipy.special import expit, softmax
+from binary import DUMMY_SHARE, Population, expectation, regressors
+from scipy.special import expit, logit, softmax
 from study import Study, coefficients, intervals, numbered, scalar
 
 import lopsided as lp
 
-HEADING = "`supplementary`"
 SIZES = {"100 cases, 400 background": (100, 400), "500 cases, 2000 background": (500, 2000)}
 LARGER = {"300 cases, 1000 background": (300, 1000), "3000 cases, 10,000 background": (3000, 10000)}
 WHOLE = {f"{n} background": (n,) for n in (400, 2000)}
@@ -36,6 +35,24 @@ def weighted(design, rng):
     weights = 3 - 2 * everybody["d"].to_numpy()
     kept = rng.random(len(weights)) < 1 / weights
     return *samples, everybody[kept], known | {"weights": (None, weights[kept])}
+
+
+def thinned(design, rng):
+    """Rows are kept at random, cases more often without the dummy and the background with it."""
+    population, *sizes = design
+    _, *samples, known = two_samples((population, *(round(n / 0.6) for n in sizes)), rng)
+    for j, chances in enumerate(((0.9, 0.3), (0.4, 0.8))):
+        chance = np.choose(samples[j]["d"].astype(int), chances)
+        samples[j] = samples[j].assign(p=chance)[rng.random(len(chance)) < chance]
+    return "~ x + d", *samples, known | {"retention": "p", "strata": "d"}
+
+
+def selecting(design, rng):
+    """The risk is proportional to exp(βx), which shifts x and multiplies the dummy's odds."""
+    (slope, dummy), cases, background = design
+    used = rng.normal(slope, size=cases), rng.random(cases) < expit(logit(DUMMY_SHARE) + dummy)
+    known = {"prevalence": None, "link": "log"}
+    return None, frame(np.column_stack(used)), frame(regressors(background, rng)), known
 
 
 def overlapping(design, rng):
@@ -81,17 +98,14 @@ def estimate(sample, method="calibrated", effects=False, free=False):
 
 def truth(design):
     population = design[0]
+    if isinstance(population, tuple):
+        return numbered("coefficients", population)
     if isinstance(population, bool):
         return numbered("coefficients", GRADES if population else KINDS.ravel())
-    risk, step = population.risk, np.array([1e-5, 0])
-    effects = [
-        expectation(lambda X: (risk(X + step) - risk(X - step)) / 2e-5),
-        expectation(lambda X: risk(X * [1, 0] + [0, 1]) - risk(X * [1, 0])),
-    ]
     return (
         numbered("coefficients", population.beta)
         | numbered("prevalence", [population.prevalence])
-        | numbered("marginal_effects", effects)
+        | numbered("marginal_effects", population.effects)
     )
 
 
@@ -134,6 +148,24 @@ STUDIES = [
         for link in ("probit", "cloglog", "arctan")
     ),
     study("A weighted background", weighted, QUARTER),
+    study(
+        "Rows kept at random within strata",
+        thinned,
+        QUARTER,
+        {m: partial(estimate, method=m) for m in ("calibrated", *RIVALS[3:])},
+        replications=2000,
+    ),
+    *(
+        study(
+            f"The log link with no prevalence, and a slope of {slope:g}",
+            selecting,
+            (slope, 0.5),
+            {m: partial(estimate, method=m) for m in UNKNOWN},
+            LARGER,
+            replications=2000,
+        )
+        for slope in (1.0, 1.5)
+    ),
     study("Cases that are also in the background", overlapping, QUARTER, sizes=WHOLE),
     study(
         "The same, with a prevalence of 85%",

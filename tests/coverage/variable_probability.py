@@ -8,7 +8,6 @@ from study import Study, coefficients, numbered
 
 import lopsided as lp
 
-HEADING = "`ipw` and `sel`"
 CUT = 1.4
 SIZES = {"100 rows": 100, "500 rows": 500}
 
