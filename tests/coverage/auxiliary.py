@@ -46,6 +46,11 @@ def logistic(design, rng):
 def estimate(method, sample, variance=False, **options):
     y, X, known, register = sample
     register = register if method in ("fimle", "exact") else None
+    # What a method cannot use would draw a warning, and so excuse a short interval.
+    if method not in ("fimle", "con", "pred", "calw", "smear") or register is not None:
+        known = known | {"means": {"outcome": known["means"]["outcome"]}}
+    if method == "smle":
+        known = known | {"means": None, "population_size": None}
     fit = lp.auxiliary(y, X, method=method, population=register, **known, **options)
     found = coefficients(fit)
     if known.get("sampling") == "case_control" and method != "smle":

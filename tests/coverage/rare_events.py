@@ -185,7 +185,7 @@ STUDIES = [
         Study(
             f"Weights by outcome and regressors, {counts}, prevalence {population.prevalence:.1%}",
             generate,
-            DEFAULT,
+            {"king_zeng": partial(estimate, effects=population is RARE)},
             {f"{n} ones, {3 * n} zeros": (population, n, 3 * n) for n in (150, 600)},
             truth,
             replications=2000,

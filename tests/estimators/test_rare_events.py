@@ -1,13 +1,15 @@
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 from lopsided._estimators.rare_events import probabilities
 from lopsided._estimators.rare_events.coefficients import relogit
 from lopsided._estimators.rare_events.firth import penalised_log_likelihood
+from lopsided._estimators.rare_events.matched import Sets
 from lopsided._numerics.logit import log_likelihood
 from lopsided._numerics.sandwich import Sampling
 
@@ -94,3 +96,38 @@ def test_under_weighting_firth_adds_half_an_event_and_not_half_a_population():
     y = np.repeat([1.0, 0.0], [30, 90])
     fit = relogit(np.ones((120, 1)), y, 0.001, "weighting", "firth").corrected
     assert fit.estimate[0] == pytest.approx(np.log(30.5 / (30 * 999 + 0.5)))
+
+
+def test_firth_finds_the_highest_peak_of_small_samples_with_long_tails():
+    def loss(beta, X, y):
+        index = X @ beta
+        sign, volume = np.linalg.slogdet((X.T * expit(index) * expit(-index)) @ X)
+        return np.logaddexp(0, index).sum() - y @ index - volume / 2 if sign > 0 else 1e6
+
+    rng, several = np.random.default_rng(0), 0
+    for _ in range(25):
+        X = np.column_stack([np.ones(12), rng.standard_t(1.5, 12)])
+        y = np.append([0.0, 1.0], rng.binomial(1, expit(X[2:] @ [-1, 2])))
+        starts = [(0, slope) for slope in (-3, 0, 0.5, 2, 6)]
+        peaks = [optimize.minimize(loss, start, (X, y)).fun for start in starts]
+        several += np.ptp(peaks) > 0.01
+        assert loss(relogit(X, y, bias="firth").corrected.estimate, X, y) < min(peaks) + 1e-6
+    assert several  # some of the samples do have a lower peak
+
+
+def test_the_conditional_likelihood_is_a_sum_over_every_choice_of_events():
+    rng = np.random.default_rng(2)
+    sets = rng.permutation(np.repeat(np.arange(12), rng.integers(1, 8, 12)))
+    X, y = draw(rng, len(sets), intercept=0.0)
+    X, offset = X[:, 1:], rng.standard_normal(len(y))
+    ours, point = Sets.of(X, y, sets, offset, ["a", "b"]), np.array([0.8, -0.3])
+    transform, wanted = ours.basis.transform, [0.0, 0.0, 0.0]
+    Z = X @ transform
+    for rows in (np.flatnonzero(sets == s) for s in range(12)):
+        choices = np.array([np.isin(rows, c) for c in combinations(rows, int(y[rows].sum()))])
+        chance, totals = softmax(choices @ (Z @ point + offset)[rows]), choices @ Z[rows]
+        wanted[0] += np.log(chance[(choices == y[rows]).all(axis=1)]).item()
+        wanted[1] += y[rows] @ Z[rows] - chance @ totals
+        wanted[2] -= ((totals - chance @ totals).T * chance) @ (totals - chance @ totals)
+    for found, expected in zip(ours.log_likelihood(point), wanted, strict=True):
+        np.testing.assert_allclose(found, expected)

@@ -134,3 +134,21 @@ def test_a_means_name_may_be_spelled_as_in_r():
         "api00 ~ I(meals^2)", SAMPLE, population_size=6194, means=means, method="con"
     )
     assert fit.params @ [1, 3240] == pytest.approx(664.7)
+
+
+def test_calw_meets_margins_outside_the_model_without_the_outcomes_mean():
+    means = {name: MEANS[name] for name in ("ell", "stype")}
+    fit = lp.auxiliary("api00 ~ meals", SAMPLE, method="calw", **KNOWN | {"means": means})
+    weights = fit.calibration_weights() / len(CENSUS)
+    assert weights @ SAMPLE["ell"] == pytest.approx(MEANS["ell"])
+    assert weights.groupby(SAMPLE["stype"]).sum().to_dict() == pytest.approx(dict(MEANS["stype"]))
+    assert not fit.notes
+
+
+@pytest.mark.parametrize(
+    ("method", "spare"), [("fimle", "ell"), ("limcal", "meals"), ("calw", "q")]
+)
+def test_a_mean_that_had_no_part_is_named(method, spare):
+    means = {name: MEANS[name] for name in ("api00", "meals")} | {spare: 30.0}
+    fit = lp.auxiliary("api00 ~ meals", SAMPLE, method=method, **KNOWN | {"means": means})
+    assert f"made no use of the mean of `{spare}`" in fit.notes[-1]

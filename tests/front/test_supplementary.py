@@ -217,3 +217,39 @@ def test_a_formula_sees_the_callers_functions():
 
     ours = lp.supplementary("~ doubled(x) + z + region", CASES, BACKGROUND, prevalence=Q)
     same(fit(), ours, np.array([1, 2, 1, 1, 1]))
+
+
+def test_a_level_with_no_cases_has_no_risk_and_the_map_keeps_the_prevalence():
+    cases, background = draw()
+    result = lp.supplementary(
+        FORMULA, cases.query("region != 'north'"), background, prevalence=0.25
+    )
+    risk = result.predict(background)
+    assert ((risk == 0) == (background["region"] == "north")).all()
+    assert risk.mean() == pytest.approx(0.25)
+    pd.testing.assert_series_equal(result.predict(), risk)
+
+
+def test_the_log_link_tilts_the_background_to_the_cases_and_needs_no_prevalence():
+    rng = np.random.default_rng(4)
+    cases, background = {"x": rng.normal(0.7, 1.2, 300)}, {"x": rng.normal(size=3000)}
+    with pytest.raises(lp.FitError, match='link="log"'):
+        lp.supplementary("~ x", cases, background)
+    result = lp.supplementary("~ x", cases, background, link="log")
+    tilt = np.exp(result.params.item() * background["x"])
+    assert np.average(background["x"], weights=tilt) == pytest.approx(cases["x"].mean())
+    np.testing.assert_allclose(result.predict(), tilt / tilt.mean())
+    assert result.prevalence is None
+
+
+@pytest.mark.parametrize("method", ["calibrated", "cosslett", "conditional_ml"])
+def test_random_counts_leave_the_strata_as_uncertain_as_no_strata_do(method):
+    """Fixed counts would tell each stratum's share exactly, and so its coefficient."""
+    cases, background = (sample.assign(p=0.5, high=sample["z"] > 0) for sample in draw())
+
+    def error(**design):
+        options = {"prevalence": Q, "method": method, **design}
+        return lp.supplementary("~ x + high", cases, background, **options).bse.iloc[-1]
+
+    assert error(retention="p", strata="high") == pytest.approx(error(), rel=0.05)
+    assert error(weights="p", strata="high") < 0.7 * error()

@@ -27,6 +27,7 @@ def average_effects(fit: "Fit") -> pd.DataFrame:
             variance = model.variance_of_average(fit, slope1 - slope0, effects, shares)
             rows.append((name, contrast, outcome, shares @ effects, np.sqrt(variance)))
     table = pd.DataFrame(rows, columns=["term", "contrast", "outcome", "estimate", "std.error"])
+    table = table.astype({"estimate": float, "std.error": float})  # even with no rows
     table = table if table["outcome"].nunique() > 1 else table.drop(columns="outcome")
     return table.set_axis(model.labelled(pd.Index(table["term"], name="variable")))
 
@@ -43,7 +44,8 @@ def _changes(frame: pd.DataFrame, encoder: Encoder) -> Iterator[tuple[str, str, 
     """For each effect: its names, the variable before and after, and the size of the change."""
     discrete, stepped = encoder.discrete, encoder.stepped
     # An offset's variables are not among the kinds, and a matrix's columns are nameless.
-    for name in encoder.kinds or encoder.variables or frame.columns:
+    names = encoder.variables if encoder.kinds is None else list(encoder.kinds)
+    for name in frame.columns if encoder.spec is None and not names else names:
         values = frame[name]
         levels = discrete.get(name) or values.drop_duplicates().sort_values().tolist()
         if len(levels) <= 2 or name in discrete or values.dtype.kind not in "iuf":

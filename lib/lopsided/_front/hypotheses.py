@@ -1,14 +1,14 @@
 """Hypotheses as people write them, turned into linear restrictions, and the result of a test."""
 
+import ast
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import permutations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from formulaic.errors import FormulaicError
-from formulaic.utils.constraints import LinearConstraints
 from scipy.special import chdtrc
 
 from lopsided._front import columns
@@ -37,31 +37,45 @@ def restrictions(
 ) -> tuple[Array, Array]:
     """R and r of Rβ = r. ``terms`` has the positions of each term's coefficients."""
     if isinstance(hypothesis, Mapping | pd.Series) and len(hypothesis):
-        values = columns.numbers(pd.Series(dict(hypothesis), name="hypothesis"))
+        given = columns.numbers(pd.Series(dict(hypothesis), name="hypothesis"))
         parts = [_levels(str(name), names, terms) for name, _ in hypothesis.items()]
-        return np.vstack(parts), np.repeat(values, list(map(len, parts)))
-    texts = hypothesis if isinstance(hypothesis, list | tuple) else [hypothesis]
-    if not texts or not all(isinstance(text, str) and text.strip() for text in texts):
-        raise InputError('Write the hypothesis as "a = 0, b = 2 * c", as a term, or as {"a": 0}.')
-    pieces = [_piece(piece, names, terms) for text in texts for piece in _split(text, names, terms)]
+        pieces = [(rows, np.full(len(rows), x)) for rows, x in zip(parts, given, strict=True)]
+    else:
+        texts = hypothesis if isinstance(hypothesis, list | tuple) else [hypothesis]
+        if not texts or not all(isinstance(text, str) and text.strip(" \t\n,;") for text in texts):
+            raise InputError(
+                'Write the hypothesis as "a = 0, b = 2 * c", as a term, or as {"a": 0}.'
+            )
+        pieces = [_piece(p, names, terms) for text in texts for p in _split(text, names, terms)]
     matrix, values = (np.concatenate(part) for part in zip(*pieces, strict=True))
     if np.linalg.matrix_rank(matrix) < len(matrix):
         raise InputError(f"The equations in {hypothesis!r} repeat or contradict each other.")
     return matrix, values
 
 
+def _spellings(names: list[str], terms: Mapping[str, list[int]]) -> dict[str, str]:
+    """Each label, by the ways that a formula may have written it, without their spaces."""
+    pairs = [
+        (":".join(order), term)
+        for term in terms
+        if term.count(":") < 4
+        for order in permutations(term.split(":"))
+    ] + [(name, name) for name in [*terms, *names]]
+    for ours, theirs in (("**", "^"), ("C(", "factor("), ("factor(", "as.factor(")):
+        pairs = [(way.replace(ours, theirs), name) for way, name in pairs if ours in way] + pairs
+    return {"".join(way.split()): name for way, name in pairs}
+
+
 def _split(text: str, names: list[str], terms: Mapping[str, list[int]]) -> list[str]:
     """Its equations. Each known name is put in backticks, as it may hold any sign itself."""
-    spelt = {"".join(name.split()): name for name in [*terms, *names]}
-    # A term is labelled as Python spells it, and may be named as the formula did.
-    for factor in ("C(", "factor(", "as.factor("):
-        for name, label in list(spelt.items()):
-            spelt.setdefault(name.replace("**", "^").replace("C(", factor), label)
+    spelt = _spellings(names, terms)
     longest = sorted(spelt, key=len, reverse=True)
     known = "|".join(r"\s*".join(map(re.escape, name)) for name in longest)
     pieces = [""]
-    for quoted, name, other in re.findall(rf"(`[^`]*`)|(?<![\w.])({known})(?![\w.(\[])|(.)", text):
-        if other in (",", ";") and pieces[-1].count("(") <= pieces[-1].count(")"):
+    pattern = rf"(?s)(`[^`]*`)|(?<![\w.])({known})(?![\w.(\[])|(.)"
+    for quoted, name, other in re.findall(pattern, text):
+        signs = re.sub(r"\0[^\0]*\0", "", pieces[-1])
+        if other in (",", ";", "\n") and signs.count("(") <= signs.count(")"):
             pieces.append("")
         elif name:
             pieces[-1] += "\0" + spelt["".join(name.split())] + "\0"
@@ -87,13 +101,41 @@ def _piece(piece: str, names: list[str], terms: Mapping[str, list[int]]) -> tupl
 
     problem = f"`{piece.replace(chr(0), '')}` is not linear in the terms {listing(names)}."
     try:
-        plain = re.sub(r"\0([^\0]*)\0|(?<![\w.])([^\W\d][\w.]*)", symbol, piece.replace("==", "="))
-        parsed = LinearConstraints.from_spec(plain, [f"b{j}" for j in range(len(names))])
+        plain = re.sub(r"\0([^\0]*)\0|(?<![\w.])([^\W\d][\w.]*)", symbol, piece)
+        tree = ast.parse(re.sub("==?", "==", plain), mode="eval").body
+        sides = [tree, ast.Constant(0)]
+        if isinstance(tree, ast.Compare) and all(isinstance(op, ast.Eq) for op in tree.ops):
+            sides = [tree.left, *tree.comparators]
+        with np.errstate(all="raise"):
+            gaps = -np.diff([_linear(side, len(names)) for side in sides], axis=0)
     except InputError as error:
         raise InputError(f"{problem} {error}") from None
-    except (FormulaicError, KeyError, RuntimeError, ValueError, ZeroDivisionError) as error:
+    except (ArithmeticError, RecursionError, SyntaxError, ValueError) as error:
         raise InputError(f'{problem} Write it as "x = 1" or "x = 2 * w".') from error
-    return np.asarray(parsed.constraint_matrix, float), np.asarray(parsed.constraint_values, float)
+    return gaps[:, :-1], -gaps[:, -1]
+
+
+def _linear(node: ast.expr, size: int) -> Array:
+    """The factor of each of b0, b1, ... in an expression, and last its constant."""
+    result = np.zeros(size + 1)
+    match node:
+        case ast.Name(name):
+            result[int(name[1:])] = 1.0
+            return result
+        case ast.Constant(int() | float() as value) if np.isfinite(float(value)):
+            result[-1] = value
+            return result
+        case ast.UnaryOp(ast.UAdd() | ast.USub() as sign, operand):
+            return _linear(operand, size) * (-1 if isinstance(sign, ast.USub) else 1)
+        case ast.BinOp(left, operator, right):
+            a, b = _linear(left, size), _linear(right, size)
+            if isinstance(operator, ast.Add | ast.Sub):
+                return a + b if isinstance(operator, ast.Add) else a - b
+            if isinstance(operator, ast.Mult | ast.Div) and not b[:-1].any():
+                return a * b[-1] if isinstance(operator, ast.Mult) else a / b[-1]
+            if isinstance(operator, ast.Mult) and not a[:-1].any():
+                return a[-1] * b
+    raise ValueError("not linear")
 
 
 def _levels(name: str, names: list[str], terms: Mapping[str, list[int]]) -> Array:
@@ -118,8 +160,8 @@ def nested(larger: "Fit", smaller: "Fit") -> tuple[Array, Array]:
         raise InputError("The fits differ in their method, outcome or sampling, not only in terms.")
     if len(larger.params) != big.X.shape[1] or len(smaller.params) != small.X.shape[1]:
         raise InputError("For this kind of fit, name the terms to test in place of a second fit.")
-    own, other = (np.zeros(len(big.X)) if m.offset is None else m.offset for m in (big, small))
-    basis, wanted = standardise(big.X), np.column_stack([small.X, other - own])
+    (X, own), (fewer, other) = big.regressors(), small.regressors()
+    basis, wanted = standardise(X), np.column_stack([fewer, other - own])
     loadings = basis.Z.T @ wanted / len(wanted)
     left = abs(wanted - basis.Z @ loadings).max(axis=0)
     if (left > 1e-7 * abs(wanted).max(axis=0)).any() or small.X.shape[1] == big.X.shape[1]:

@@ -76,8 +76,13 @@ class Model:
     def signature(self) -> list[Any]:
         """What two fits must share, if they are to differ in their terms alone."""
         sampling = self.drawn()
-        parts = sampling.mass, sampling.clusters, getattr(self, "y", None)
+        parts = [sampling.mass, sampling.clusters, sampling.strata, sampling.fractions]
+        parts.append(getattr(self, "y", None))
         return [hashlib.sha256(np.array(p, dtype=float).tobytes()).hexdigest() for p in parts]
+
+    def regressors(self) -> tuple[Array, Array]:
+        """The model matrix and the offset, as far as they bear on the fit."""
+        return self.X, np.zeros(len(self.X)) if self.offset is None else self.offset
 
     def terms(self, fit: "Fit") -> dict[str, list[int]]:
         """The positions in ``params`` of each term's coefficients. `g` also names `C(g)`."""
@@ -116,8 +121,9 @@ class Model:
             for name in rows:
                 columns.column(sample, name)  # a mistyped name must not pass for one left out
         known = set(map(columns.folded, given.columns))
+        counts = None if self.sampling is None else self.sampling.counts
         typical = {
-            name: values.quantile(0.5, "lower") if values.dtype.kind in "if" else values.mode()[0]
+            name: _typical(values, counts)
             for name, values in sample.items()
             if columns.folded(name) not in known
         }
@@ -213,6 +219,15 @@ class Model:
 
     def ratio(self, fit: "Fit", matrix: Array, values: Array) -> float:
         return self.likelihood(fit).ratio(matrix, values)
+
+
+def _typical(values: pd.Series, counts: Array | None) -> Any:
+    """The lower median of numbers, and otherwise the first of the commonest values."""
+    numeric = values.dtype.kind in "if"
+    if counts is None:
+        return values.quantile(0.5, "lower") if numeric else values.mode()[0]
+    totals = pd.Series(counts).groupby(values.reset_index(drop=True), observed=True).sum()
+    return (totals.cumsum() >= totals.sum() / 2 if numeric else totals).idxmax()
 
 
 def wald_statistic(estimate: Array, covariance: Array, matrix: Array, values: Array) -> float:

@@ -46,13 +46,18 @@ class Weights:
         w0, w1 = self.by_class
         return bool(abs(weights / (w0 + (w1 - w0) * self.y) - 1).max() < 1e-6)
 
+    @property
+    def lopsided(self) -> bool:
+        """Whether one class weighs twice as much as the other, or more."""
+        return not 0.5 < self.by_class[1] / self.by_class[0] < 2
+
     @cached_property
     def informative(self) -> bool:
         """Whether the weights tell of the outcome beyond what the regressors do.
 
         A dependence too weak to be seen moves the bias by less than its own second-order error.
         """
-        if self.one_for_each_class or not 0.5 < self.by_class[1] / self.by_class[0] < 2:
+        if self.one_for_each_class or self.lopsided:
             return True
         assert self.sampling.weights is not None
         Z, counts = self.Z, self.sampling.counts

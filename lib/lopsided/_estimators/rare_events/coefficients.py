@@ -31,6 +31,9 @@ class RareEventsFit:
     selection: float = 0.0  # what prior correction took off the log odds
     withheld: bool = False  # whether the bias was too large for its expansion to be trusted
     implied_prevalence: float | None = None  # where weights given by hand are those of (8)
+    partial: bool = (
+        False  # whether the weights leave Firth's penalty only part of the bias to remove
+    )
 
 
 def relogit(
@@ -110,4 +113,5 @@ def relogit(
         share
         if by_hand and weights.one_for_each_class and np.ptp(weights.by_class) > 1e-6
         else None,
+        bias == "firth" and not weights.one_for_each_class and weights.informative,
     )

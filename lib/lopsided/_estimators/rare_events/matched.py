@@ -73,8 +73,8 @@ class Sets:
         return _recursion(Z, Z @ beta + self.offset, self.chosen, self.starts)
 
 
-def conditional_logit(sets: Sets, robust: bool, clusters: Array | None) -> Coefficients:
-    """The sandwich takes each set for a unit, or else the ``clusters``, which hold whole sets."""
+def conditional_logit(sets: Sets, sampling: Sampling | None) -> Coefficients:
+    """A ``sampling``, with a row for each set, asks for the sandwich."""
     try:
         top = maximise(sets.log_likelihood, np.zeros(sets.basis.Z.shape[1]))
     except FitError:
@@ -84,11 +84,8 @@ def conditional_logit(sets: Sets, robust: bool, clusters: Array | None) -> Coeff
             "separation",
         ) from None
     variance = invert(-top.hessian)
-    if robust:
-        if clusters is not None:
-            clusters = np.unique(clusters[sets.rows[sets.starts[:-1]]], return_inverse=True)[1]
-        scores = sets.by_set(top.point)[1]
-        variance = sandwich(top.hessian, Sampling(clusters=clusters).variance(scores))
+    if sampling is not None:
+        variance = sandwich(top.hessian, sampling.variance(sets.by_set(top.point)[1]))
     return Coefficients(sets.basis.coefficients(top.point), sets.basis.covariance(variance))
 
 

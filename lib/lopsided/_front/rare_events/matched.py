@@ -56,14 +56,21 @@ def conditional_logit(
     if clusters is not None and (pd.Series(clusters).groupby(drawn.sets).nunique() > 1).any():
         raise InputError("A matched set spans two clusters. Each cluster must hold whole sets.")
     robust, sets = cov_type == "robust" or clusters is not None, model.informative
-    result = matched.conditional_logit(sets, robust, clusters)
     used, given = len(sets.starts) - 1, pd.Series(model.sets).nunique()
+    first_rows = sets.rows[sets.starts[:-1]]
+    units = Sampling(
+        clusters=pd.factorize(first_rows if clusters is None else clusters[first_rows])[0]
+    )
+    if robust and not np.any(units.clusters):
+        raise InputError(
+            "White's errors need two sets or clusters that have both outcomes, and there is one."
+        )
+    result = matched.conditional_logit(sets, units if robust else None)
     details |= {
         "Matched sets": f"{used:,} with both outcomes, and {given - used:,} that say nothing",
         "Bias correction": "none, as King and Zeng's is not for the conditional likelihood",
         "Standard errors": "White's" if robust else "information matrix",
     }
-    units = Sampling(clusters=np.arange(used) if clusters is None else clusters)
     fit = Fit(
         "Conditional logit",
         result.estimate,
@@ -107,6 +114,11 @@ class MatchedModel(LogitModel):
     def log_likelihood(self, fit: Fit) -> tuple[float, int, float]:
         """The BIC counts events, as R's does for this model."""
         return *super().log_likelihood(fit)[:2], self.y.sum()
+
+    def regressors(self) -> tuple[Array, Array]:
+        both = pd.DataFrame(np.column_stack(super().regressors()))
+        within = (both - both.groupby(self.sets).transform("first")).to_numpy()
+        return within[:, :-1], within[:, -1]
 
     def signature(self) -> list[Any]:
         return [*super().signature(), np.asarray(self.sets).tolist()]

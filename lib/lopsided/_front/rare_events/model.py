@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import chdtrc, expit, logit, ndtr
 
 from lopsided._estimators.rare_events import probabilities
+from lopsided._estimators.rare_events.bias import Weights
 from lopsided._estimators.rare_events.coefficients import Coefficients
 from lopsided._estimators.rare_events.firth import Penalised
 from lopsided._estimators.rare_events.planning import Pilot
@@ -330,9 +331,19 @@ class RareEventsModel(LogitModel):
             found.append(other)
         return found
 
+    @cached_property
+    def drawn_by_outcome(self) -> bool:
+        """Whether the strata tell the outcome, or the weights much of it."""
+        sampling = self.drawn()
+        if (strata := sampling.strata) is not None:
+            events = np.bincount(strata, self.y)
+            if ((events == 0) | (events == np.bincount(strata))).all():
+                return True
+        return Weights(self.X, self.y, sampling).lopsided
+
     def variance_of_average(self, fit: Fit, slope: Array, effects: Array, shares: Array) -> float:
-        """A known prevalence ties the rows to the coefficients, so the noise of both is counted."""
-        if self.prevalence is None:
+        """Sampling by outcome ties the rows to the coefficients, so the noise of both counts."""
+        if self.prevalence is None and not self.drawn_by_outcome:
             return super().variance_of_average(fit, slope, effects, shares)
         sampling, basis, y = self.drawn(), standardise(self.X), self.y
         index = self.X @ fit.params.to_numpy() + (0.0 if self.offset is None else self.offset)
@@ -340,7 +351,8 @@ class RareEventsModel(LogitModel):
         fitted = shares if self.recipe.reweighted else mass
         direction = invert(gram(basis.Z, fitted * p * (1 - p))) @ basis.transform.T @ slope
         influence = fitted * (y - p) * (basis.Z @ direction) + shares * effects
-        for own in (y == 1, y == 0):  # the prevalence fixes each class's total weight
+        # The shares add up to one, and a known prevalence fixes each class's part of that.
+        for own in (slice(None),) if self.prevalence is None else (y == 1, y == 0):
             influence[own] -= mass[own] * influence[own].sum() / mass[own].sum()
         copies = 1.0 if sampling.counts is None else sampling.counts
         return sampling.variance((influence / copies)[:, None]).item()

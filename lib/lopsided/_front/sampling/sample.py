@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -39,23 +39,40 @@ def read(
     if isinstance(model, str):
         data = columns.as_frame(data)
     plan = Plan(options, data if isinstance(model, str) else array_frame(data), data)
-    matrix = prepare(model, data, extras={**plan.needed(), **(extras or {})}, **terms)
-    rows, copies, empty = np.flatnonzero(matrix.kept), None, 0
+    needed = {**plan.needed(), **(extras or {})}
+    matrix = prepare(model, data, extras=needed, **terms)
+    rows, copies = np.flatnonzero(matrix.kept), None
     if matrix.tallies is not None:
-        tallies = np.column_stack([non_negative(c, whole=True) for _, c in matrix.tallies.items()])
-        group, side = np.nonzero(tallies)
-        if not len(group):
+        totals = np.full(plan.size, np.nan)
+        totals[rows] = _tallies(matrix).sum(axis=1)
+        if not totals[rows].any():
             raise InputError("Both columns of cbind() are zero in every row.")
-        outcome = pd.Series(1 - side, matrix.index[group], name=matrix.tallies.columns[0])
-        empty = int((~tallies.any(axis=1)).sum())
+        plan.uncounted |= totals == 0
+        if plan.uncounted.any() or matrix.encoder.learnt:
+            # Levels, means and knots are to be those of the repeated rows.
+            if "counts" in needed:
+                totals[rows] *= non_negative(matrix.extras["counts"], whole=True)
+            counted = {
+                "own counts": needed.get("counts"),
+                "counts": np.where(totals, totals, np.nan),
+            }
+            matrix = prepare(model, data, extras=needed | counted, **terms)
+        tallies = _tallies(matrix)
+        group, side = np.nonzero(tallies)
+        name = cast(pd.DataFrame, matrix.tallies).columns[0]
+        outcome = pd.Series(1 - side, matrix.index[group], name=name)
+        rows, copies = np.flatnonzero(matrix.kept)[group], tallies[group, side]
         matrix = replace(_take(matrix, group), outcome=outcome)
-        rows, copies = rows[group], tallies[group, side]
     drawn = plan.on(rows, copies, fixed=fixed)
-    drawn = replace(drawn, dropped=drawn.dropped - empty, idle=drawn.idle + empty)
     if repeat and drawn.sampling.counts is not None:
         each = repetitions(drawn.sampling.counts)
         return _take(matrix, each), written_out(drawn, rows, each)
     return matrix, drawn
+
+
+def _tallies(matrix: ModelMatrix) -> Array:
+    assert matrix.tallies is not None
+    return np.column_stack([non_negative(c, whole=True) for _, c in matrix.tallies.items()])
 
 
 def repetitions(counts: Array) -> Array:
