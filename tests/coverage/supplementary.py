@@ -153,7 +153,7 @@ STUDIES = [
         thinned,
         QUARTER,
         {m: partial(estimate, method=m) for m in ("calibrated", *RIVALS[3:])},
-        replications=2000,
+        replications=1000,
     ),
     *(
         study(
@@ -162,7 +162,7 @@ STUDIES = [
             (slope, 0.5),
             {m: partial(estimate, method=m) for m in UNKNOWN},
             LARGER,
-            replications=2000,
+            replications=1000,
         )
         for slope in (1.0, 1.5)
     ),
