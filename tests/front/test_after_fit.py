@@ -187,6 +187,7 @@ def test_a_fits_further_methods_are_in_plain_sight():
     def offers(kind):
         return {*kind.offers, *(name for sub in kind.__subclasses__() for name in offers(sub))}
 
+    assert all(map(callable, (lp.auxiliary, lp.sel, lp.supplementary)))  # which loads their models
     assert not hasattr(lp.Fit, "__getattr__")
     assert offers(Model) >= {"relative_risk", "profile", "calibration_weights", "spec_test"}
     for name in offers(Model):
