@@ -10,7 +10,7 @@ from lopsided.errors import FitError
 _FEW_CLUSTERS = 30
 _FEW_ROWS = 50
 _FEW_OTHERS = 75
-_FEW_ALIKE = 150
+_FEW_ALIKE = 400
 # The typical standard error of a standardised coefficient above which a method's intervals can
 # cover under 93%. The other methods' held up at every size of error: see docs/coverage.md.
 _TOO_NOISY = {"lancaster_imbens": 0.05, "steinberg_cardell": 0.25}
@@ -52,7 +52,8 @@ def exponential(solution: Solution, relative: bool) -> list[str]:
     if (effective := mass.sum() ** 2 / (mass @ mass)) < _FEW_ALIKE:
         found.append(
             f"The background rows that resemble the cases are {effective:.0f} in effect, so the "
-            "95% intervals may cover less than they claim. Draw a larger background."
+            "95% intervals may cover less than they claim. Draw a larger background, or use the "
+            "method cosslett_lancaster_imbens."
         )
     if not relative and (above := int((risk > 1).sum())):
         found.append(
