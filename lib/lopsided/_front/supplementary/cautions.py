@@ -52,8 +52,7 @@ def exponential(solution: Solution, relative: bool) -> list[str]:
     if (effective := mass.sum() ** 2 / (mass @ mass)) < _FEW_ALIKE:
         found.append(
             f"The background rows that resemble the cases are {effective:.0f} in effect, so the "
-            "95% intervals may cover less than they claim. Draw a larger background, or use the "
-            "method cosslett_lancaster_imbens."
+            "95% intervals may cover less than they claim. Draw a larger background."
         )
     if not relative and (above := int((risk > 1).sum())):
         found.append(
