@@ -17,3 +17,8 @@ export(nhanes, "nhanes")
 export(infert, "infert")
 export(esoph, "esoph")
 export(sex2, "sex2")
+data(cps_allyears_100k, package = "cpsvote")
+asked <- subset(as.data.frame(cps_allyears_100k), YEAR == 2008 & !is.na(VRS_VOTE) & STATE != "DC")
+kept <- c(state = "STATE", age = "AGE", sex = "SEX", education = "EDUCATION", race = "RACE",
+          hispanic = "HISPANIC", weight = "WEIGHT", vote = "VRS_VOTE", mode = "VRS_VOTEMETHOD_CON")
+export(setNames(asked[kept], names(kept)), "cps2008")

@@ -64,3 +64,33 @@ def test_tables_3_and_4_from_the_users_files():
 
     with pytest.raises(lp.InputError, match="ACS file.*`age`"):
         voting.cells(cps, acs.drop(columns="age"))
+
+
+def test_voters_of_unknown_mode_stay_in_table_4s_counts():
+    rng = np.random.default_rng(1)
+    cps, acs = survey(3000, rng), survey(3000, rng)
+    cps.loc[cps.index[cps["vote"] == 1][:40], "mode"] = None
+    counts = voting.cells(cps, acs)[0].query("design == 'outcome=election_day;spec=restricted'")
+    counts = counts.query("statistic == 'count'").set_index(["estimator", "parameter"])["ours"]
+    assert counts["standard_mnl", "overall_sample"] == 3000
+    assert counts["calibrated", "overall_sample"] == 3000 + cps["vote"].sum() - 40
+
+
+def test_the_shipped_sample_is_like_the_papers_survey():
+    adults = voting.sample()
+    assert adults["vote"].mean() == pytest.approx(59_090 / 91_161, abs=0.025)
+    assert adults.query("vote == 0")["mode"].isna().all()
+    fit = sm.Logit(adults["vote"], sm.add_constant(adults[voting.SAMPLE_TERMS])).fit(disp=False)
+    assert abs(fit.params["education"] - 0.6277) < 3 * fit.bse["education"]
+
+
+def test_gmm_on_moment_22_alone_is_the_unconstrained_estimator():
+    draw = designs.generate(designs.DESIGNS[designs.label(3)], np.random.default_rng(0))
+    one, other = (designs.GMM_ESTIMATORS[name](draw) for name in ("(22) alone", "unconstrained"))
+    assert one == pytest.approx(other, abs=1e-5)
+
+
+def test_samples_without_noise_give_the_true_coefficients():
+    samples = examples.without_noise(-1.5, 1.5, 2000)
+    fit = examples.quietly("~ x", *samples, prevalence=examples.prevalence(-1.5, 1.5))
+    np.testing.assert_allclose(fit.params, [-1.5, 1.5], atol=0.005)

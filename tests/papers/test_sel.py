@@ -5,7 +5,7 @@ import pytest
 
 import lopsided as lp
 from lopsided import workbench as wb
-from lopsided.papers.sel import designs, tables
+from lopsided.papers.sel import designs, tables, theory
 from lopsided.papers.sel.designs import Design
 from lopsided.papers.sel.stream import RStream
 
@@ -46,3 +46,14 @@ def test_the_study_runs_what_users_call():
     # The study also drops weights under 0.001, as the authors do.
     assert studied["b1"] == pytest.approx(fit.params["x"], abs=0.1 * fit.bse["x"])
     assert studied["q1"] == pytest.approx(fit.shares["estimate"]["low"], abs=0.005)
+
+
+@pytest.mark.parametrize("stratification", ["endogenous", "exogenous"])
+def test_the_limits_and_the_bound_are_those_of_a_large_sample(stratification):
+    design = designs.Design(stratification, "homoskedastic", 400_000)
+    sample = designs.generate(design, np.random.default_rng(0))
+    ours = np.linalg.lstsq(sample.X, sample.y)[0]
+    np.testing.assert_allclose(theory.least_squares_limit(design), ours, atol=0.01)
+    deviations = theory.slope_deviations(design)
+    assert deviations["GMM"] == pytest.approx(designs.gmm(sample)["b1"][1], rel=0.1)
+    assert deviations["bound"] <= deviations.min() * (1 + 1e-9)

@@ -42,3 +42,13 @@ def test_the_saved_scorecard_judges_every_printed_number(paper):
     reasons = saved.loc[~saved["verdict"].isin(["exact", "agrees"]), "reason"]
     assert reasons.notna().all()
     assert not reasons.str.contains(UNTRIED, regex=False).any()
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_the_saved_claims_are_the_notebooks(paper):
+    saved = pd.read_csv(ROOT / "reports" / "claims.csv").query("paper == @paper")
+    stored = (ROOT / "notebooks" / f"{paper}.ipynb").read_text("utf-8")
+    assert saved["id"].tolist() == list(range(1, stored.count("> **Claim ") + 1))
+    assert [text for text in saved["claim"] if text not in stored] == []
+    assert saved["verdict"].isin(["holds", "partly", "fails", "undecided"]).all()
+    assert not saved["evidence"].str.contains("too few").any()

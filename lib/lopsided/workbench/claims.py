@@ -80,4 +80,4 @@ def _evidence(named: Mapping[str, Comparison]) -> str:
 
 def _quoted(label: str, one: Comparison) -> str:
     size = "too few replications" if one.lead.used < FEWEST else f"z = {one.errors:z.1f}"
-    return f"{label} [{one.said}, {size}]".strip()
+    return f"{label} [{one.said}? {size}]".strip()

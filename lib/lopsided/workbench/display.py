@@ -26,8 +26,8 @@ if TYPE_CHECKING:
 VARIES = "<!-- varies -->"
 _UNSETTLED = "*This run is too short to draw a conclusion here.*"
 KINDS = {
-    "shown": "Shown: an identity fails, or a block repeats.",
-    "inferred": "Inferred: this is our reading of what was done, and we have not seen it done.",
+    "shown": "Shown: the paper's own numbers or formulas conflict.",
+    "inferred": "Inferred: it is our reading of what was done, and not a proof.",
 }
 _SCAN = {True: "The fault may lie in our scan.", False: "A fault of our scan would not explain it."}
 # Okabe and Ito's colours, which readers with a colour deficiency can tell apart.

@@ -9,6 +9,7 @@ import pandas as pd
 from lopsided.papers.chambers_wang import designs, solvers
 
 STATISTICS = {"rmse": "rmse", "mae": "median_abs_error", "coverage": "coverage"}
+_SCALED = ("ours", "mc_se")
 LABELS = {
     **{"alpha": "α", "beta": "β", "sigma2": "σ²", "rmse": "RMSE", "mae": "MAE"},
     **{"ppx": "PPX", "ppy": "PPY", "estimator": "", "parameter": "", "statistic": ""},
@@ -31,7 +32,7 @@ def cells(summary: pd.DataFrame, linear_runs: Any, statistic: Callable[..., Any]
     for estimator in designs.LINEAR_ESTIMATORS.keys() - {"balance"}:
         errors = linear_runs.estimates(designs.FIGURE_1, estimator)["alpha"] - 5
         share = statistic("proportion", errors.abs() > 0.5)
-        counts.append({"estimator": estimator, **{k: 1000 * share[k] for k in ("ours", "mc_se")}})
+        counts.append(share | {"estimator": estimator, **{k: 1000 * share[k] for k in _SCALED}})
     caption = pd.DataFrame(counts).assign(
         table="figure_1",
         design=designs.FIGURE_1,

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.optimize import root
 
 from lopsided._estimators.supplementary import Binary, Sample, Samples, Solution, solve
 from lopsided._estimators.supplementary.marginal import Pieces, gmm_equations, starting_point
@@ -13,6 +14,7 @@ from lopsided._numerics import Array
 from lopsided._numerics.links import LOGIT
 from lopsided._numerics.matrices import invert
 from lopsided._numerics.sandwich import meat, sandwich
+from lopsided.errors import FitError
 from lopsided.papers.shared_work import SharedWork, once
 
 REPLICATIONS = 1000
@@ -183,3 +185,31 @@ KNOWN = (
 )
 UNKNOWN = ("cosslett_lancaster_imbens", "pseudo_mle")
 ESTIMATORS = {method: partial(estimate, method) for method in (*KNOWN, *UNKNOWN)}
+
+
+def _point(method: str, draw: Draw) -> dict[str, float]:
+    return dict(zip(PARAMETERS, draw.solve(method).theta, strict=False))
+
+
+def _moment_22_alone(draw: Draw) -> dict[str, float]:
+    """With as many moments as parameters GMM is their root, which any root finder can look for."""
+    multiplier = draw.samples.counts / draw.q
+
+    def moment(theta: Array) -> tuple[Array, Array]:
+        return Pieces(draw.samples, MODEL, theta).lagrangian(multiplier)[1:]
+
+    with np.errstate(all="ignore"):
+        found = root(moment, draw.calibrated.theta, jac=True)
+    if not found.success:
+        raise FitError("The root finder met no root of (22).", "no root")
+    return dict(zip(PARAMETERS, found.x, strict=False))
+
+
+# The last paragraph of section 3.2, for which the paper prints no numbers.
+GMM_DESIGNS = {label(case): DESIGNS[label(case)] for case in range(1, 6)}
+GMM_ESTIMATORS = {
+    "calibrated": partial(_point, "calibrated"),
+    "(24)": partial(_point, "gmm"),
+    "unconstrained": partial(_point, "unconstrained"),
+    "(22) alone": _moment_22_alone,
+}

@@ -16,6 +16,7 @@ from lopsided.errors import FitError, LopsidedWarning
 from lopsided.papers.erard.designs import MODEL, Draw, population, printed_covariance, with_outcome
 
 _NODES, _MASSES = np.polynomial.hermite_e.hermegauss(80)
+GRADED_TRUTH = [-0.5, -1.5, 1.0]
 
 
 def prevalence(intercept: float, spread: float = np.sqrt(2)) -> float:
@@ -30,6 +31,23 @@ def frames(
     draws = with_outcome(1, n1, np.array([intercept, 1.0, 1.0]), rng), population(n0, rng)
     cases, background = (pd.DataFrame(x[:, 1:], columns=["x1", "x2"]) for x in draws)
     return cases, background
+
+
+def without_noise(intercept: float, slope: float, rows: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Cases and background at even quantiles of one normal regressor, as if they were endless."""
+    x, quantiles = np.linspace(-8, 8, 16_001), (np.arange(rows) + 0.5) / rows
+    density = np.exp(-(x**2) / 2)
+    cases, background = (
+        pd.DataFrame({"x": np.interp(quantiles, (np.cumsum(mass) - mass / 2) / mass.sum(), x)})
+        for mass in (density * LOGIT.cdf(intercept + slope * x), density)
+    )
+    return cases, background
+
+
+def graded(size: int, rng: np.random.Generator) -> pd.DataFrame:
+    """A population with two grades of taking part, from an ordered logit at GRADED_TRUTH."""
+    x = rng.standard_normal(size)
+    return pd.DataFrame({"x": x, "y": np.digitize(x + rng.logistic(size=size), [0.5, 1.5])})
 
 
 def quietly(*arguments: Any, **options: Any) -> Fit:

@@ -1,12 +1,15 @@
 """Section 8: who votes, from a survey's voters and a census survey of everybody eligible."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
+from lopsided import datasets
 from lopsided._estimators.supplementary import Binary, Multinomial, Sample, full_data
 from lopsided._front import columns
+from lopsided._front.fit import Fit
 from lopsided._numerics.basis import standardise
 from lopsided._numerics.links import LOGIT
 from lopsided.errors import FitError, InputError, listing
@@ -47,7 +50,8 @@ def cells(cps: pd.DataFrame, acs: pd.DataFrame) -> tuple[pd.DataFrame, list[str]
     vote = columns.binary(cps["vote"])[0]
     tables = {
         "3": _table(cps.assign(y=vote), acs, ["vote"], notes),
-        "4": _table(cps.assign(y=cps["mode"].where(vote == 1, 0)), acs, MODES, notes),
+        # Table 4's counts include the voters of unknown mode, and under none of the three modes.
+        "4": _table(cps.assign(y=cps["mode"].where(vote == 1, 0).fillna(0)), acs, MODES, notes),
     }
     rows = [(table, *row) for table, found in tables.items() for row in found]
     key = ["table", "design", "estimator", "parameter", "statistic"]
@@ -141,3 +145,46 @@ def misscaled(printed: pd.DataFrame) -> pd.DataFrame:
     return both[
         (ratio > 8) & (both["pseudo_mle", "t"].abs() < 2 * both["calibrated", "t"].abs())
     ].rename_axis(columns=[None, None])
+
+
+SAMPLE_TERMS = ["education", "african_american", "hispanic", "female", "age"]
+SAMPLE_TERMS += ["age_18_24", "age_75_plus"]
+
+
+def sample() -> pd.DataFrame:
+    """The shipped sample of the 2008 CPS under the paper's names. No answer counts as no vote."""
+    rows = datasets.load("cps2008")
+    ways = dict(zip(["ELECTION DAY", "EARLY", "BY MAIL"], MODES, strict=True))
+    levels = {"HIGH SCHOOL GRAD": 2, "SOME COLLEGE|ASSOCIATE": 3, "BACHELOR|MASTER|PROF|DOCTOR": 4}
+    reached = [rows["education"].str.match(pattern) for pattern in levels]
+    flags = {
+        "vote": rows["vote"] == "YES",
+        "african_american": rows["race"] == "BLACK",
+        "hispanic": rows["hispanic"] == "HISPANIC",
+        "female": rows["sex"] == "FEMALE",
+        "age_18_24": rows["age"] <= 24,
+        "age_75_plus": rows["age"] >= 75,
+    }
+    return pd.DataFrame(flags, dtype=int).assign(
+        person=rows.index,
+        age=rows["age"],
+        education=np.select(reached, list(levels.values()), 1),
+        mode=rows["mode"].map(ways),
+        weight=rows["weight"],
+    )
+
+
+def beside_printed(fit: Fit, printed: pd.DataFrame, outcomes: list[str]) -> pd.DataFrame:
+    """A calibrated fit to the sample, beside the paper's coefficients for these outcomes."""
+    theirs = printed.query("estimator == 'calibrated' and statistic == 'coef'")
+    theirs = theirs.set_index(["design", "parameter"])["printed"].astype(float)
+    rows = {}
+    for outcome, term in product(outcomes, SAMPLE_TERMS):
+        name = f"{outcome}: {term}" if len(outcomes) > 1 else term
+        as_printed = theirs[f"outcome={outcome};spec=restricted", term]
+        rows[outcome, term] = {
+            "ours": fit.params[name],
+            "s.e.": fit.bse[name],
+            "printed": as_printed,
+        }
+    return pd.DataFrame(rows).T.rename_axis(["outcome", "term"])

@@ -5,17 +5,17 @@ from scipy.special import ndtri
 
 from lopsided._numerics import Array
 
+# R scrambles a seed by 675 steps of w → 69069·w + 1 modulo 2³². After k of them it is a·w + c.
+_POWERS = np.cumprod(np.append(1, np.full(50 + 625, 69069)).astype(np.uint32), dtype=np.uint32)
+_FACTORS, _OFFSETS = _POWERS[1:], np.cumsum(_POWERS[:-1], dtype=np.uint32)
+
 
 class RStream:
     """What R draws after `set.seed(seed + replication)`."""
 
     def __init__(self, seed: int, replication: int = 0) -> None:
-        word, scrambled = seed + replication, []
-        for _ in range(50 + 625):
-            word = (69069 * word + 1) % 2**32
-            scrambled.append(word)
         self._twister = np.random.MT19937(0)
-        key = np.array(scrambled[-624:], dtype=np.uint32)
+        key = (_FACTORS * np.uint32((seed + replication) % 2**32) + _OFFSETS)[-624:]
         self._twister.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": 624}}
 
     def random(self, size: int) -> Array:

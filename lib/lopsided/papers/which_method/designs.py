@@ -59,6 +59,9 @@ class Samples:
     def prevalence(self) -> float:
         return self.design.error * _means()["top"]
 
+    def means_for(self, outcome: str) -> dict[str, float]:
+        return {name: self.means[name] for name in (outcome, self.design.regressor)}
+
     def x(self, sample: pd.DataFrame) -> pd.Series:
         return sample[self.design.regressor]
 
@@ -134,7 +137,7 @@ def _smeared(kind: str, samples: Samples) -> lp.Fit:
         rows["top"],
         samples.x(rows),
         population_size=len(population()),
-        means=samples.means,
+        means=samples.means_for("top"),
         family="binomial",
         method="smear",
         sampling="srs" if kind == "random" else kind,
@@ -152,8 +155,8 @@ def _least_squares(kind: str, samples: Samples) -> lp.Fit:
 
 
 def _with_totals(samples: Samples) -> lp.Fit:
-    rows, N = samples.random, len(population())
-    return lp.auxiliary(rows["log_wage"], samples.x(rows), population_size=N, means=samples.means)
+    rows, N, means = samples.random, len(population()), samples.means_for("log_wage")
+    return lp.auxiliary(rows["log_wage"], samples.x(rows), population_size=N, means=means)
 
 
 def _retained(estimator: str, samples: Samples) -> lp.Fit:
