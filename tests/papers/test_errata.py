@@ -87,7 +87,6 @@ def test_the_formulas():
             lancaster_imbens.true_h,
             {"estimator": {"steinberg_cardell": "steinberg_cardell_true_h"}},
         ),
-        ("erard", erard.with_both_moments, erard.unconstrained_asd, {"statistic": {"asd": "both"}}),
         (
             "chambers_wang",
             chambers_wang.with_true_mean,

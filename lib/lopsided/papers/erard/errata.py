@@ -72,19 +72,6 @@ def with_both_moments(printed: pd.DataFrame, cells: pd.DataFrame, score: Score) 
     return Rivals.of(score, asd, cells, cells.query(f"{own} 'both'").assign(statistic="asd"))
 
 
-def unconstrained_asd(rivals: Rivals) -> Accusation:
-    return {
-        "place": "Table 1, the unconstrained estimator's ASD",
-        "printed": f"Values that match a variant with both (22) and (23): {rivals.record}.",
-        "right": "Section 2.4 prescribes (22) alone, and our Table 1 follows it. That mends a "
-        "mismatch with the text and no more: the printed values are often nearer the SSD.",
-        "holds": rivals.holds,
-        "cells": rivals.explained,
-        "kind": "inferred",
-        "scan": False,
-    }
-
-
 def centring(printed: pd.DataFrame) -> pd.DataFrame:
     """The pseudo-MLE's printed GSD and SSD in case 3, and the two formulas in one large sample."""
     errors = designs.estimate("pseudo_mle", _large_sample())
