@@ -9,6 +9,7 @@ from scipy.special import expit
 from lopsided._estimators.rare_events import probabilities
 from lopsided._estimators.rare_events.coefficients import RareEventsFit, relogit
 from lopsided._numerics import Array
+from lopsided._numerics.links import LOGIT
 
 INTERCEPTS = (-7, -6, -5, -4, -3, -2, -1, 0)
 SIZES = (100, 200, 500, 1000, 2000, 3000, 4000, 5000, 10_000, 20_000)
@@ -51,7 +52,7 @@ SUBSAMPLES = {f"dropped={part}": Design(-4, 1000, part) for part in FRACTIONS_DR
 
 def generate(design: Design, rng: np.random.Generator) -> Sample:
     x = rng.standard_normal(design.n)
-    y = rng.random(design.n) < expit(design.intercept + x)
+    y = rng.random(design.n) < LOGIT.cdf(design.intercept + x)
     prevalence = float(y.mean())
     if design.dropped:
         zeros = np.flatnonzero(~y)
