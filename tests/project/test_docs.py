@@ -51,6 +51,10 @@ def test_the_readme_lists_every_page_and_the_scorecards_totals():
     verdicts = ["exact", "agrees", "differs", "unstable", "erratum", "no_data"]
     totals = pd.crosstab(scorecard["paper"], scorecard["verdict"])[verdicts]
     assert len(totals) == 5
+    claims = pd.read_csv(ROOT / "reports" / "claims.csv")
+    claims = pd.crosstab(claims["paper"], claims["verdict"])
+    claims = claims.reindex(columns=["holds", "partly", "fails", "undecided"], fill_value=0)
     for paper, counts in totals.iterrows():
         row = next(line for line in readme.splitlines() if f"(notebooks/{paper}.ipynb) |" in line)
-        assert row.endswith("| " + " | ".join(map(str, counts)) + " |")
+        concluded = " / ".join(map(str, claims.loc[paper]))
+        assert row.endswith("| " + " | ".join(map(str, [*counts, concluded])) + " |")

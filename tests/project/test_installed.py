@@ -35,7 +35,8 @@ def source(tmp_path_factory):
     for name in ("lib", "data", "notebooks"):
         shutil.copytree(ROOT / name, folder / name)
     (folder / "reports").mkdir()
-    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore", "reports/scorecard.csv"):
+    reports = "reports/scorecard.csv", "reports/claims.csv"
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore", *reports):
         shutil.copy(ROOT / name, folder / name)
     author = ["-c", "user.name=test", "-c", "user.email=", "-c", "commit.gpgsign=false"]
     for arguments in (["init"], ["add", "."], [*author, "commit", "-m", "Copy"]):
