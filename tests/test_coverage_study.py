@@ -50,9 +50,13 @@ def test_every_interval_is_studied_at_two_sizes(table):
     assert table.groupby(["family", "study", "method"])["design"].nunique().eq(2).all()
 
 
-def test_the_manual_has_every_table(table):
-    manual = (STUDY.parents[1] / "docs" / "coverage.md").read_text(encoding="utf-8")
-    assert not [title for title in table["study"].unique() if title not in manual]
+def test_the_committed_figures_have_every_cell(table):
+    saved, key = (
+        pd.read_csv(STUDY.parents[1] / "docs" / "coverage.csv"),
+        ["study", "design", "method"],
+    )
+    assert set(saved.groupby(key).groups) == set(table.groupby(key).groups)
+    assert saved["replications"].min() >= 200
 
 
 @pytest.mark.filterwarnings("ignore::lopsided.LopsidedWarning")

@@ -86,6 +86,16 @@ CALLS = {
     f"{RELOGIT} --prevalence 1%..0.03 --bias firth --cov-type robust --event 0": partial(
         relogit, prevalence=(0.01, 0.03), bias="firth", cov_type="robust", event=0
     ),
+    f"{RELOGIT} --weights p --strata s --strata g --cluster id --counts s": partial(
+        relogit, weights="p", strata=["s", "g"], cluster="id", counts="s"
+    ),
+    f"{RELOGIT} --matched s --intervals profile": partial(
+        relogit, matched="s", intervals="profile"
+    ),
+    f"{SUPPLEMENTARY} --link log --retention p": partial(supplementary, link="log", retention="p"),
+    "ipw sample.csv --formula 'y ~ x' --strata s --fpc p": partial(
+        lp.ipw, "y ~ x", SAMPLE, strata="s", fpc="p"
+    ),
     SUPPLEMENTARY: supplementary,
     f"{SUPPLEMENTARY} --prevalence 1/4 --method gmm --link probit --cluster id": partial(
         supplementary, prevalence=0.25, method="gmm", link="probit", cluster="id"
@@ -187,6 +197,10 @@ def test_a_prevalence_as_people_type_it(typed):
         (f"{AUXILIARY} --means y", 2, "should look like"),
         (f"{AUXILIARY} --population-size 100", 2, "must exceed"),
         (f"{LOGISTIC} --population-size 1500", 2, "needs `population`"),
+        (f"{RELOGIT} --matched s --bias king_zeng", 2, "for the unconditional logit"),
+        (f"{RELOGIT} --counts p", 2, "must be whole numbers"),
+        (f"{AUXILIARY} --cluster id", 2, "`cluster` cannot be used here"),
+        (f"{SEL} --matched id", 2, "use relogit"),
         (f"{IPW} 1=0.9", 2, "no probability for stratum `2`"),
         ("el_test sample.csv --formula 'y ~ x' --mean 0", 2, "no regressors"),
         ("el_test sample.csv --formula '~ x + z' --mean 0", 2, "each of `x`, `z`"),
@@ -250,6 +264,7 @@ def report(line):
     assert "why there is none" not in words
     for part in ("Beside the naive fit", f"{estimate:.4f} (", "Sensitivity", "What to cite"):
         assert part in words
+    assert "Average marginal effects, over" in words
     return words
 
 
@@ -265,6 +280,28 @@ def test_a_report_keeps_awkward_names_as_text_in_the_page_and_in_r():
     assert all(name in words for name in AWKWARD)
     assert "left out as a footer" in words
     assert ("R fitted the part" in words) == bridge.available()
+
+
+@pytest.mark.parametrize(
+    ("method", "formula", "options", "first"),
+    [
+        ("relogit", "cbind(d, s) ~ x", {"counts": "s"}, "Average marginal effects"),
+        ("relogit", "d ~ x", {"weights": "p", "strata": "g"}, "Average marginal effects"),
+        ("relogit", "d ~ x", {"matched": "g"}, "Odds ratios"),
+        ("supplementary", "~ x", {"link": "log", "background": Path("census.csv")}, "Relative"),
+    ],
+)
+def test_a_report_has_the_effects_that_its_design_allows(method, formula, options, first):
+    request = Request.of(method, Path("sample.csv"), formula, options, {})
+    fit = request.fit()
+    tables = {caption: compute() for caption, compute in analysis.further_tables(request, fit)}
+    assert next(iter(tables)).startswith(first)
+    assert all(list(table.index) == ["x"] for table in tables.values())
+    assert analysis.naive(request, fit).nobs == fit.nobs
+    pyplot.close("all")
+    figure, _ = analysis.possible(lambda: plots.effects({"corrected": fit}))
+    assert (figure is None) == ("matched" in options) == (not pyplot.get_fignums())
+    pyplot.close("all")
 
 
 def test_a_rare_events_risk_is_plotted_on_a_readable_logarithmic_axis():

@@ -253,3 +253,11 @@ def test_random_counts_leave_the_strata_as_uncertain_as_no_strata_do(method):
 
     assert error(retention="p", strata="high") == pytest.approx(error(), rel=0.05)
     assert error(weights="p", strata="high") < 0.7 * error()
+
+
+def test_effects_are_found_by_their_variable_and_by_their_position():
+    effects = fit(*draw()).marginal_effects()
+    assert effects["estimate"][1] == effects.loc["z", "estimate"] == effects["estimate"].iloc[1]
+    pd.testing.assert_frame_equal(
+        pickle.loads(pickle.dumps(effects)), effects, check_index_type=False
+    )

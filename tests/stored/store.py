@@ -1,6 +1,6 @@
 """Store one fit of each family, with what it says today, for every later release to open.
 
-Run it once for a release that changes what a fit holds. It never replaces a stored file.
+Run it once for each format of what a fit holds. It never replaces a stored file.
 """
 
 import json
@@ -30,14 +30,26 @@ fits = {
     "ipw": lp.ipw("income ~ race * educate", rows, retention="p", strata="p"),
     "sel": lp.sel("income ~ educate", rows, retention="p", strata="p"),
 }
+grouped = rows.assign(n=1 + rows["age"] % 3, band=rows["age"] // 10)
+fits |= {
+    "survey": lp.relogit("vote ~ age", grouped, weights="n", strata="race", cluster="band"),
+    "grouped": lp.relogit(
+        "cbind(vote, n) ~ race + offset(log(age))", grouped, bias="firth", intervals="profile"
+    ),
+    "matched": lp.relogit("vote ~ educate", grouped, matched="band"),
+    "log_link": lp.supplementary("~ age", voters, rows, link="log"),
+    "calw": lp.auxiliary(
+        "income ~ age", rows, population_size=2000, means={"educate": 12}, method="calw"
+    ),
+}
 new = {"race": ["white", "others"], "age": [30, 61], "income": [2.5, 6.0], "educate": [8, 16]}
-folder = Path(__file__).with_name(lp.__version__)
+folder = Path(__file__).with_name(f"format_{fits['relogit'].__getstate__()['format']}")
 folder.mkdir()
 for name, fit in fits.items():
     (folder / f"{name}.pickle").write_bytes(pickle.dumps(fit, protocol=5))
     said = {
         "new": new,
-        "predict": fit.predict(new).to_numpy().tolist(),
+        "predict": None if name == "matched" else fit.predict(new).to_numpy().tolist(),
         "tidy": fit.tidy().drop(columns="term").to_numpy().tolist(),
     }
     (folder / f"{name}.json").write_text(json.dumps(said) + "\n")

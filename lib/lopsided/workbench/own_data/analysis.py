@@ -83,10 +83,18 @@ def further_tables(request: Request, fit: "lp.Fit") -> Iterator[tuple[str, Calla
     def effects() -> pd.DataFrame:
         return fit.marginal_effects().drop(columns="term")
 
-    yield f"Average marginal effects, over {fit._model.over(fit)}", effects
+    def relative_risks() -> pd.DataFrame:
+        return np.exp(fit.tidy().set_index("term")[["estimate", "conf.low", "conf.high"]])
+
+    if request.options.get("link") == "log" and fit.prevalence is None:
+        yield "Relative risks. Marginal effects would need the prevalence", relative_risks
+    elif "matched" not in request.options:
+        yield f"Average marginal effects, over {fit._model.over(fit)}", effects
     if hasattr(fit, "odds_ratios"):
         yield "Odds ratios", fit.odds_ratios
-    if hasattr(fit, "zeros_to_collect"):
+    # The plan is for independent zeros, so its errors would contradict those of a survey.
+    surveyed = {"weights", "retention", "strata", "cluster", "fpc"} & {*request.options}
+    if hasattr(fit, "zeros_to_collect") and not surveyed:
         yield "Zeros needed to come within 10% of the least standard errors", fit.zeros_to_collect
     if hasattr(fit, "spec_test"):
 

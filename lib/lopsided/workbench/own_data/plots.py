@@ -17,6 +17,7 @@ def effects(fits: dict[str, "lp.Fit"]) -> Figure:
     """Each fit's prediction along one regressor, with the others at typical values."""
     model = fits["corrected"]._model
     assert model.frame is not None
+    fits["corrected"].predict(model.frame.head(1))  # a refusal must not leave an empty figure
     what = "predicted mean of the outcome"
     if getattr(model, "average", None):  # the naive fit's probabilities are on another scale
         fits, what = {"corrected": fits["corrected"]}, "risk, relative to the average"
