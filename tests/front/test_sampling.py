@@ -155,10 +155,17 @@ def test_case_control_weights_by_hand_are_the_weighting_correction(bias):
     assert (abs(fit.params - plain.params) < fit.bse / 2).all()
 
 
-def test_what_a_correction_could_not_do_is_said():
+def test_weighting_to_no_prevalence_is_said_to_do_nothing():
     assert "did nothing" in lp.relogit("y ~ x", D, correction="weighting").notes[0]
-    fit = lp.relogit("y ~ x", D, weights=D["w"] * (50 - 49 * D["y"]), bias="firth")
-    assert "removes less of the bias" in fit.details["Bias correction"]
+
+
+def test_under_weights_by_outcome_and_more_both_corrections_remove_the_same_bias():
+    weights = D["w"] * (50 - 49 * D["y"]) * np.exp(D["x"] / 2)
+    plain, king_zeng, firth = (
+        lp.relogit("y ~ x", D, weights=weights, bias=bias).params
+        for bias in (None, "king_zeng", "firth")
+    )
+    np.testing.assert_allclose(firth - plain, king_zeng - plain, rtol=0.1)
 
 
 def test_an_offset_is_a_known_coefficient_in_predictions_and_contrasts():

@@ -31,9 +31,6 @@ class RareEventsFit:
     selection: float = 0.0  # what prior correction took off the log odds
     withheld: bool = False  # whether the bias was too large for its expansion to be trusted
     implied_prevalence: float | None = None  # where weights given by hand are those of (8)
-    partial: bool = (
-        False  # whether the weights leave Firth's penalty only part of the bias to remove
-    )
 
 
 def relogit(
@@ -90,12 +87,15 @@ def relogit(
         variance = lost * design_variance
 
     estimate, shrinkage, withheld = beta, 1.0, False
-    if bias == "king_zeng":
+    noisy = bias is not None and not weights.one_for_each_class and weights.informative
+    if bias == "king_zeng" or (bias == "firth" and noisy):
         change = first_order_bias(weights, p, W, bread, design_variance)
-        noisy = not weights.one_for_each_class and weights.informative
+        if bias == "firth":  # no penalty cancels this bias, so what it leaves is subtracted
+            change -= weights.penalty * equation_11(Z, p, W, bread, 1.0)
         withheld = noisy and bool((change**2 > design_variance.diagonal()).any())
         if not withheld:
-            estimate, shrinkage = beta - change, (n / (n + k)) ** 2  # Appendix C
+            estimate = beta - change
+            shrinkage = 1.0 if bias == "firth" else (n / (n + k)) ** 2  # Appendix C
     elif bias == "zelig":
         # Zelig puts the weights (9) into (11) even where the fit itself was unweighted.
         w1, w0 = case_control_weights(prevalence or share, share)
@@ -113,5 +113,4 @@ def relogit(
         share
         if by_hand and weights.one_for_each_class and np.ptp(weights.by_class) > 1e-6
         else None,
-        bias == "firth" and not weights.one_for_each_class and weights.informative,
     )

@@ -11,10 +11,13 @@ _FEW_EVENTS = 40
 _SMALL_SET = 20  # rows. A dummy for each set of m makes the slopes about m/(m − 1) times too large.
 _MANY_SETS = 8
 
-WITHHELD = (
-    "No correction for bias was made. So few rows carry the weight that the bias may exceed a "
-    "standard error, and its expansion cannot be trusted. Nor can the intervals."
-)
+
+def withheld(bias: str | None) -> str:
+    beyond = " beyond Firth's penalty" * (bias == "firth")
+    return (
+        f"No correction for bias was made{beyond}. So few rows carry the weight that the bias may "
+        "exceed a standard error, and its expansion cannot be trusted. Nor can the intervals."
+    )
 
 
 def few_events(y: Array, sampling: Sampling) -> list[str]:

@@ -22,10 +22,6 @@ _CITATION = (
     "Political Analysis 9(2), 137–163."
 )
 _BIAS = {"king_zeng": "King–Zeng", "firth": "Firth", "zelig": "as in Zelig", None: "none"}
-_PARTIAL = (
-    ", which keeps the estimates finite. Under weights that depend on the outcome and on more, it "
-    "removes less of the bias than King and Zeng's"
-)
 
 
 class _Unasked(str):
@@ -125,7 +121,7 @@ def relogit(
     elif len(limits) == 2:
         across = [estimate(tau).corrected for tau in expit(np.linspace(low, high, 21))]
 
-    notes += few_clusters(design) + [cautions.WITHHELD] * result.withheld
+    notes += few_clusters(design) + [cautions.withheld(bias)] * result.withheld
     if correction == "weighting" and not limits:
         notes.append('correction="weighting" did nothing, as no `prevalence` was given.')
     if weighted and not robust:
@@ -142,7 +138,7 @@ def relogit(
     clusters = design.clusters
     details |= {
         "Case-control correction": _describe(correction, limits),
-        "Bias correction": _BIAS[None if result.withheld else bias] + _PARTIAL * result.partial,
+        "Bias correction": _BIAS[None if result.withheld and bias != "firth" else bias],
         "Standard errors": errors if clusters is None else f"{clusters.max() + 1:,} clusters",
     }
     recipe = Recipe(bias and str(bias), reweighted, result.selection, intervals)
