@@ -27,7 +27,7 @@ benchmark: .venv/installed-test
 	$(BIN)/python tests/benchmarks
 
 coverage: .venv/installed
-	$(BIN)/python tests/coverage
+	$(BIN)/python tests/coverage --csv docs/coverage.csv
 
 lab: .venv/installed
 	$(INSTALL) --editable ".[lab]"
