@@ -1,4 +1,4 @@
-"""Claims: their paired errors against brute force, their verdicts, and their place in the report."""
+"""Claims: their paired errors against brute force, their verdicts, and the report."""
 
 import numpy as np
 import pandas as pd
