@@ -94,8 +94,11 @@ class Unsampled:
 @compiled(VECTOR, VECTOR, NUMBER, NUMBER)
 def _tilt(index: Array, weights: Array, cases: float, u: float) -> tuple[Array, float]:
     """(A.2), by Halley's method from u, within a bracket."""
-    level, q = math.log(cases / (weights.sum() - cases)), np.empty(len(index))
-    low, high = level - index.max(), level - index.min()
+    units, least, most = 0.0, index[0], index[0]
+    for i in range(len(index)):  # NumPy's sum, min and max would treble the time to compile
+        units, least, most = units + weights[i], min(least, index[i]), max(most, index[i])
+    level, q = math.log(cases / (units - cases)), np.empty(len(index))
+    low, high = level - most, level - least
     u = min(max(u, low), high)
     for _ in range(200):
         excess, slope, bend = -cases, 0.0, 0.0

@@ -85,9 +85,12 @@ def with_strata(
         stop, own = start + 1, k + strata[start]
         while stop < len(strata) and strata[stop] == strata[start]:
             stop += 1
-        first[own] += terms[2, start:stop].sum()
-        second[own, own] += terms[4, start:stop].sum()
-        cross = terms[3, start:stop]
+        slope, cross, bend = terms[2, start:stop], terms[3, start:stop], terms[4, start:stop]
+        slopes = bends = 0.0
+        for i in range(len(slope)):
+            slopes, bends = slopes + slope[i], bends + bend[i]
+        first[own] += slopes
+        second[own, own] += bends
         for a in range(k):
             column, total = x[start:stop, a], 0.0
             for i in range(len(cross)):

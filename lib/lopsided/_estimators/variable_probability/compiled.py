@@ -3,7 +3,7 @@
 import numpy as np
 
 from lopsided._numerics import Array
-from lopsided._numerics.compiler import MATRIX, compiled, exp, inlined, log
+from lopsided._numerics.compiler import VECTOR, compiled, exp, inlined, log
 
 _STEPS = 200
 _DECREMENT = 1e-8  # one more step is taken after this, which cubes it
@@ -121,11 +121,14 @@ def add_scalar(
     return value
 
 
-@compiled(MATRIX)
 def gaussian(squares: Array) -> Array:
     """The kernel at these squared distances, cut off at six bandwidths."""
-    flat = np.ascontiguousarray(squares).ravel()
-    values = np.empty(len(flat))
-    for i in range(len(flat)):
-        values[i] = exp(-flat[i] / 2) if flat[i] < 36 else 0.0
-    return values.reshape(squares.shape)
+    return _gaussian(squares.ravel()).reshape(squares.shape)
+
+
+@compiled(VECTOR)
+def _gaussian(squares: Array) -> Array:
+    values = np.empty(len(squares))
+    for i in range(len(squares)):
+        values[i] = exp(-squares[i] / 2) if squares[i] < 36 else 0.0
+    return values
