@@ -151,3 +151,21 @@ def test_an_untidy_folder_misleads_nobody_and_warnings_are_reported(
     page = (project / "reports" / "first.html").read_text("utf-8")
     assert "100 in all" in page
     assert "RuntimeWarning: divide by zero" in page
+
+
+def test_runs_in_pairs_overlap_and_end_with_their_caller():
+    script = """
+import subprocess, sys, threading
+from lopsided.workbench.kernel import two_at_a_time
+
+meeting = threading.Barrier(2, timeout=60)
+with two_at_a_time([meeting.wait] * 4) as results:
+    assert sorted(result() for result in results) == [0, 0, 1, 1]
+
+def endless():
+    subprocess.run([sys.executable, "-c", "import time; time.sleep(600)"])
+
+with two_at_a_time([endless, lambda: 1, endless, endless]) as results:
+    assert next(results)() == 1
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=120)

@@ -56,21 +56,24 @@ def _runs(cell: nbformat.NotebookNode) -> bool:
 
 
 def _nbval(notebook: Notebook, settings: Settings) -> subprocess.CompletedProcess[str]:
-    sanitiser = Path(__file__).with_name("sanitise.cfg")
+    names = ["sanitise.cfg", "first_format.cfg"][: 1 + settings.first_format]
     command = [sys.executable, "-P", "-m", "pytest", "-q", "-rN", "--color=no", "--noconftest"]
     command += ["-p", "no:cacheprovider", "-p", "lopsided.workbench.differences"]
     command += ["-c", os.devnull, "--rootdir", str(notebook.path.parent)]
     command += ["--disable-warnings", "--show-capture=no"]
-    command += ["--nbval", "--nbval-current-env", "--nbval-sanitize-with", str(sanitiser)]
+    command += ["--nbval", "--nbval-current-env", "--nbval-sanitize-with"]
     environment = settings.environment() | {"PYTEST_ADDOPTS": "", "PYTHONIOENCODING": "utf-8"}
-    return subprocess.run(
-        [*command, str(notebook.path)],
-        env=environment,
-        stdout=subprocess.PIPE,
-        encoding="utf-8",
-        errors="replace",
-        check=False,
-    )
+    with tempfile.TemporaryDirectory() as scratch:  # nbval reads one file of patterns
+        sanitiser = Path(scratch) / "sanitise.cfg"
+        sanitiser.write_bytes(b"".join(Path(__file__).with_name(n).read_bytes() for n in names))
+        return subprocess.run(
+            [*command, str(sanitiser), str(notebook.path)],
+            env=environment,
+            stdout=subprocess.PIPE,
+            encoding="utf-8",
+            errors="replace",
+            check=False,
+        )
 
 
 def store_outputs(notebook: Notebook, jobs: int | None) -> None:

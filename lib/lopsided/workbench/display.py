@@ -56,6 +56,8 @@ def setup() -> None:
     pd.options.display.max_colwidth = None
     # A cell's file name changes from run to run.
     warnings.formatwarning = _without_location
+    if Settings.current().first_format:  # 0.1.0 gave no such warning, so its outputs hold none
+        warnings.filterwarnings("ignore", ".* made no use of ")
 
 
 def say(markdown: str, *, varies: bool = False, holds: object = True) -> None:

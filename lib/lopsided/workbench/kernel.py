@@ -5,7 +5,8 @@ import logging
 import re
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed, wait
 from pathlib import Path
 from typing import Any
 
@@ -68,7 +69,7 @@ papermill_engines.register("lopsided", _Engine)
 def execute(path: Path, parameters: Mapping[str, Any], settings: Settings) -> NotebookNode:
     """The executed notebook. It runs in its own folder, as it does in Jupyter."""
     logging.getLogger("papermill").setLevel(logging.ERROR)
-    environment = settings.environment()
+    environment = settings.environment() | {"TQDM_DESC": path.stem}  # two bars may share a line
     environment["PYTHONWARNINGS"] = f"{environment.get('PYTHONWARNINGS', '')},{_QUIET_TRACKER}"
     with tempfile.TemporaryDirectory() as scratch:
         # papermill would read braces in the user's path as a template.
@@ -98,6 +99,20 @@ def execute(path: Path, parameters: Mapping[str, Any], settings: Settings) -> No
     for key in ("input_path", "output_path"):
         notebook.metadata.papermill.pop(key, None)
     return notebook
+
+
+@contextlib.contextmanager
+def two_at_a_time(runs: Sequence[Callable[[], Any]]) -> Iterator[Iterable[Callable[[], Any]]]:
+    """Each run as it ends, as a function that gives its result. Leaving ends those that remain."""
+    with ThreadPoolExecutor(2) as pool:
+        futures = [pool.submit(run) for run in runs]
+        try:
+            yield (future.result for future in as_completed(futures))
+        finally:
+            running = {future for future in futures if not future.cancel() and not future.done()}
+            while running:  # again and again, since a kernel may be only starting
+                _kill(psutil.Process().children(recursive=True))
+                running = wait(running, timeout=0.2).not_done
 
 
 def _prepared(path: Path, parameters: Mapping[str, Any]) -> NotebookNode:

@@ -4,7 +4,10 @@ import platform
 import sys
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,6 +15,7 @@ from typing import Any
 import joblib
 import nbformat
 
+from lopsided._shipped_files import NOTEBOOKS
 from lopsided.workbench import kernel, notebooks
 from lopsided.workbench.montecarlo import workers
 from lopsided.workbench.notebooks import Notebook
@@ -30,34 +34,56 @@ def reproduce(
     folder.check_usable(out)
     if settings.scheduler:
         workers.connect(settings.scheduler).close()
+    # A paper leaves cores idle while it starts and draws, so two of ours share them. A user's
+    # notebooks may read each other's files, and run in turn.
+    jobs = joblib.effective_n_jobs(settings.jobs or -1)
+    ours = all(notebook.path.parent == NOTEBOOKS.resolve() for notebook in chosen)
+    in_pairs = ours and len(chosen) > 2 and jobs % 2 == 0 and not settings.scheduler
+    each = replace(settings, jobs=jobs // 2) if in_pairs else settings
+    runs = [partial(_run, *one, each) for one in zip(chosen, parameters, strict=True)]
     all_ran = True
-    for notebook, values in zip(chosen, parameters, strict=True):
-        print(f"{notebook.name}: running", file=sys.stderr)
-        started = time.perf_counter()
-        try:
-            executed = kernel.execute(notebook.path, values, settings)
-        except kernel.NotebookError as error:
-            print(error, file=sys.stderr)
-            all_ran = False
-            continue
-        seconds = time.perf_counter() - started
-        record = _record(notebook, executed, notebook.defaults | values, settings, seconds)
-        if twice := _repeated_claims(record):
-            print(f"{notebook.name}: two claims have the id {twice[0]}.", file=sys.stderr)
-            all_ran = False
-            continue
-        files = {
-            f"{notebook.name}.ipynb": nbformat.writes(executed),
-            f"{notebook.name}.html": page.render(executed, record),
-        }
-        rows = [row for part in page.attachments(executed) for row in part.get("rows", [])]
-        folder.publish(out, record, rows, files)
-        print(f"{notebook.name}: {seconds:.0f} s, {out / notebook.name}.html", file=sys.stderr)
+    with kernel.two_at_a_time(runs) if in_pairs else nullcontext(runs) as results:
+        for result in results:
+            try:
+                all_ran &= _publish(out, *result())
+            except kernel.NotebookError as error:
+                print(error, file=sys.stderr)
+                all_ran = False
     return all_ran
+
+
+def _run(
+    notebook: Notebook, values: dict[str, Any], settings: Settings
+) -> tuple[Any, dict[str, Any], float]:
+    print(f"{notebook.name}: running", file=sys.stderr)
+    started = time.perf_counter()
+    executed = kernel.execute(notebook.path, values, settings)
+    seconds = time.perf_counter() - started
+    return (
+        executed,
+        _record(notebook, executed, notebook.defaults | values, settings, seconds),
+        seconds,
+    )
+
+
+def _publish(out: Path, executed: Any, record: dict[str, Any], seconds: float) -> bool:
+    name = record["name"]
+    if twice := _repeated_claims(record):
+        print(f"{name}: two claims have the id {twice[0]}.", file=sys.stderr)
+        return False
+    files = {
+        f"{name}.ipynb": nbformat.writes(executed),
+        f"{name}.html": page.render(executed, record),
+    }
+    rows = [row for part in page.attachments(executed) for row in part.get("rows", [])]
+    folder.publish(out, record, rows, files)
+    print(f"{name}: {seconds:.0f} s, {out / name}.html", file=sys.stderr)
+    return True
 
 
 def provenance(settings: Settings, seconds: float) -> dict[str, str]:
     workers = "Dask" if settings.scheduler else f"{settings.jobs or joblib.cpu_count()} jobs"
+    workers = "1 job" if workers == "1 jobs" else workers
     software = [f"Python {platform.python_version()}", *(f"{p} {version(p)}" for p in _PACKAGES)]
     return {
         "Run time": f"{seconds:.0f} s on {workers}, {platform.system()} {platform.machine()}",
