@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from lopsided._front.supplementary import supplementary
     from lopsided._front.variable_probability import el_test, ipw, sel
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Fit",

@@ -79,20 +79,20 @@ def relogit(
     p, W = LOGIT.probability(Z @ beta if offset is None else Z @ beta + offset)[:2]
     W = product(W, mass)
     variance = bread = invert(gram(Z, W))
-    design_variance = bread
+    sandwich = bread
     if robust or not weights.one_for_each_class:
-        design_variance = bread @ sampling.variance(Z, product(y - p, sampling.weights)) @ bread
+        sandwich = bread @ sampling.variance(Z, product(y - p, sampling.weights)) @ bread
     if robust:
         lost = (n - 1) / (n - k) if bias == "zelig" and sampling.clusters is None else 1.0
-        variance = lost * design_variance
+        variance = lost * sandwich
 
     estimate, shrinkage, withheld = beta, 1.0, False
     noisy = bias is not None and not weights.one_for_each_class and weights.informative
     if bias == "king_zeng" or (bias == "firth" and noisy):
-        change = first_order_bias(weights, p, W, bread, design_variance)
+        change = first_order_bias(weights, p, W, bread, sandwich)
         if bias == "firth":  # no penalty cancels this bias, so what it leaves is subtracted
             change -= weights.penalty * equation_11(Z, p, W, bread, 1.0)
-        withheld = noisy and bool((change**2 > design_variance.diagonal()).any())
+        withheld = noisy and bool((change**2 > sandwich.diagonal()).any())
         if not withheld:
             estimate = beta - change
             shrinkage = 1.0 if bias == "firth" else (n / (n + k)) ** 2  # Appendix C

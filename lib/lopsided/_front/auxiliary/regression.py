@@ -114,12 +114,12 @@ def auxiliary(
         details["Sampling"] = "case-control" if by_outcome else "simple random"
     else:
         robust = cov_type != "information"
-        design = replace(drawn.sampling, adjusted=bool(options.given("strata", "cluster", "fpc")))
+        survey = replace(drawn.sampling, adjusted=bool(options.given("strata", "cluster", "fpc")))
         result = methods.fit_linear(
-            method, X, y, totals, robust=robust, sampling=design, margins=margins, names=names
+            method, X, y, totals, robust=robust, sampling=survey, margins=margins, names=names
         )
         model = LinearModel(matrix, drawn, method, y, totals, result)
-        notes = cautions.linear(matrix, y, result, robust) + few_clusters(design)
+        notes = cautions.linear(matrix, y, result, robust) + few_clusters(survey)
         details["Residual variance"] = float(result.variance)
         details["Standard errors"] = "robust" if robust else "model's"
         if result.weights is not None:
@@ -156,7 +156,7 @@ def _check_options(
     if method not in methods.CALIBRATION:
         options.refuse(
             "weights retention strata cluster fpc",
-            'Only "calw" and "limcal" take weights or a design: the others rest on the likelihood '
+            'Only "calw" and "limcal" take weights or a survey: the others rest on the likelihood '
             "of independent rows.",
         )
     if cov_type and (family == "binomial" or method in methods.CALIBRATION):

@@ -8,12 +8,13 @@ from scipy.special import expit, logit
 
 from lopsided._estimators.rare_events import coefficients
 from lopsided._estimators.rare_events.coefficients import Coefficients
-from lopsided._front import columns, sampling
+from lopsided._front import columns
 from lopsided._front.cautions import few_clusters, reweighting
 from lopsided._front.fit import Estimate, Fit
 from lopsided._front.rare_events import cautions
 from lopsided._front.rare_events.matched import check, conditional_logit
 from lopsided._front.rare_events.model import RareEventsModel, Recipe
+from lopsided._front.sampling import Options, read
 from lopsided._numerics.threads import one_thread
 from lopsided.errors import FitError, InputError, check_choice
 
@@ -69,28 +70,28 @@ def relogit(
     check_choice("cov_type", cov_type, ("information", "robust", None))
     check_choice("intervals", intervals, ("wald", "profile", None))
     limits = _limits(prevalence)
-    options = sampling.Options(weights, retention, strata, cluster, fpc, counts, matched)
+    options = Options(weights, retention, strata, cluster, fpc, counts, matched)
     if cov_type == "information":
         options.refuse("strata cluster fpc", 'The information matrix knows of none. Use "robust".')
     if bias == "zelig":
         options.refuse("weights retention strata fpc", 'Zelig has none. Use bias="king_zeng".')
     if matched is not None:
         check(options, prevalence, correction, None if isinstance(bias, _Unasked) else bias)
-    matrix, drawn = sampling.read(
+    matrix, drawn = read(
         formula, data, options, repeat=matched is not None, offset=True, grouped=True
     )
     if matrix.tallies is not None and event is not None:
         raise InputError("In cbind(events, others) the events come first, so leave out `event`.")
     y, label = columns.binary(matrix.response(), event)
-    design = drawn.sampling
-    events = y.sum() if design.counts is None else design.counts @ y
+    sampling = drawn.sampling
+    events = y.sum() if sampling.counts is None else sampling.counts @ y
     named = f"{matrix.response().name}" + f" = {label}" * (matrix.tallies is None)
     details: dict[str, object] = {"Event": f"{named}, in {events:,.0f} rows"}
     if matched is not None:
         return conditional_logit(matrix, drawn, y, cov_type, intervals, details)
 
     reweighted = bool(limits) and correction == "weighting"
-    weighted = design.weights is not None or reweighted
+    weighted = sampling.weights is not None or reweighted
     robust = cov_type != "information" and (
         cov_type == "robust" or weighted or bool(options.given("strata", "cluster", "fpc"))
     )
@@ -101,12 +102,12 @@ def relogit(
         correction=correction,
         bias=bias,
         robust=robust,
-        sampling=design,
+        sampling=sampling,
         offset=matrix.offset,
         names=matrix.names,
     )
     centre = float(np.mean(limits)) if limits else None
-    notes = cautions.dummies_for_sets(matrix.X, design)
+    notes = cautions.dummies_for_sets(matrix.X, sampling)
     try:
         result = estimate(centre)
     except FitError as error:
@@ -121,7 +122,7 @@ def relogit(
     elif len(limits) == 2:
         across = [estimate(tau).corrected for tau in expit(np.linspace(low, high, 21))]
 
-    notes += few_clusters(design) + [cautions.withheld(bias)] * result.withheld
+    notes += few_clusters(sampling) + [cautions.withheld(bias)] * result.withheld
     if correction == "weighting" and not limits:
         notes.append('correction="weighting" did nothing, as no `prevalence` was given.')
     if weighted and not robust:
@@ -130,12 +131,12 @@ def relogit(
     if share:
         index = matrix.X @ result.uncorrected.estimate
         index += 0.0 if matrix.offset is None else matrix.offset
-        notes += reweighting(y, index, share, design, cautions.FEW_ALIKE)
-    if robust and not result.implied_prevalence and (design.weights is not None or not weighted):
-        notes += cautions.few_events(y, design)
+        notes += reweighting(y, index, share, sampling, cautions.FEW_ALIKE)
+    if robust and not result.implied_prevalence and (sampling.weights is not None or not weighted):
+        notes += cautions.few_events(y, sampling)
 
     errors = "White's" if robust else "information matrix"
-    clusters = design.clusters
+    clusters = sampling.clusters
     details |= {
         "Case-control correction": _describe(correction, limits),
         "Bias correction": _BIAS[None if result.withheld and bias != "firth" else bias],

@@ -97,12 +97,12 @@ def build(pair: Pair, x: Array, levels: list[Any]) -> Samples:
 
 
 def _sample(x: Array, drawn: Drawn, outcome: Any, strata: Any, units: Any) -> Sample:
-    design = drawn.sampling
-    cells = np.zeros(len(x), dtype=int) if design.strata is None else design.strata
-    sizes = None if design.strata is None or design.drawn is None else design.drawn[cells]
-    fractions = None if design.fractions is None else design.fractions[cells]
-    fixed = design.strata is not None or drawn.labels is None
-    return Sample(x, design.weights, outcome, strata, units, fixed, sizes, fractions)
+    sampling = drawn.sampling
+    cells = np.zeros(len(x), dtype=int) if sampling.strata is None else sampling.strata
+    sizes = None if sampling.strata is None or sampling.drawn is None else sampling.drawn[cells]
+    fractions = None if sampling.fractions is None else sampling.fractions[cells]
+    fixed = sampling.strata is not None or drawn.labels is None
+    return Sample(x, sampling.weights, outcome, strata, units, fixed, sizes, fractions)
 
 
 def _codes(given: list[pd.Series | None], sizes: list[int], own: bool) -> list[Any]:

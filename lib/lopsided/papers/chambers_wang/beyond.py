@@ -72,12 +72,12 @@ def schools() -> pd.DataFrame:
 
 @cache
 def census(family: str) -> Census:
-    design = prepare(SCHOOL_MODELS[family], schools())
-    X, y = design.X, design.response().to_numpy(dtype=float)
+    matrix = prepare(SCHOOL_MODELS[family], schools())
+    X, y = matrix.X, matrix.response().to_numpy(dtype=float)
     totals = Totals(len(y), y.mean(), X.mean(axis=0))
     fit = methods.fit_linear if family == "gaussian" else methods.fit_logistic
     coefficients = fit("smle", X, y, totals).coefficients
-    return Census(X, y, design.names, totals, dict(zip(design.names, coefficients, strict=True)))
+    return Census(X, y, matrix.names, totals, dict(zip(matrix.names, coefficients, strict=True)))
 
 
 def draw_schools(family: str, rng: np.random.Generator) -> tuple[str, Array]:

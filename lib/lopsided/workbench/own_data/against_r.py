@@ -50,7 +50,7 @@ def _on_these_data(request: Request, fit: "lp.Fit", naive: "lp.Fit | None") -> C
     options = request.options
     flags = {"prior": False, "weighting": False, "tau": 0.5}
     model: Any = fit._model
-    design = model.drawn()
+    sampling = model.drawn()
     inputs = {"X": model.X, "y": getattr(model, "y", None), "w": design.mass, "shift": model.offset}
     if request.method == "relogit" and "matched" not in options:
         if fit.prevalence:
@@ -59,7 +59,7 @@ def _on_these_data(request: Request, fit: "lp.Fit", naive: "lp.Fit | None") -> C
         return _case("glm: your fit before its bias correction", ours, _LOGIT, **inputs, **flags)
     if request.method in ("ipw", "sel"):
         y = model.y - (0.0 if model.offset is None else model.offset)
-        ours = lp.ipw(y, model.X, weights=design.mass)
+        ours = lp.ipw(y, model.X, weights=sampling.mass)
         return _case("lm: weighted least squares", ours, _LINEAR, **inputs)
     if naive is None:
         raise lp.FitError("The naive fit does not exist.")
