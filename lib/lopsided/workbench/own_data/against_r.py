@@ -51,7 +51,12 @@ def _on_these_data(request: Request, fit: "lp.Fit", naive: "lp.Fit | None") -> C
     flags = {"prior": False, "weighting": False, "tau": 0.5}
     model: Any = fit._model
     sampling = model.drawn()
-    inputs = {"X": model.X, "y": getattr(model, "y", None), "w": design.mass, "shift": model.offset}
+    inputs = {
+        "X": model.X,
+        "y": getattr(model, "y", None),
+        "w": sampling.mass,
+        "shift": model.offset,
+    }
     if request.method == "relogit" and "matched" not in options:
         if fit.prevalence:
             flags |= {options.get("correction", "prior"): True, "tau": float(fit.prevalence)}
