@@ -60,6 +60,13 @@ def two_samples(method, **options):
     return lambda: lp.supplementary("~ x + g", CASES, SAMPLE, method=method, **known, **options)
 
 
+def several(method, ordered):
+    cases = CASES.assign(kind=1 + (CASES["y"] > 0.9))
+    known = {"prevalence": {1: 0.21, 2: 0.21}} if method in KNOWN else {}
+    options = {"method": method, "ordered": ordered, "weights": "w", **known}
+    return lambda: lp.supplementary("kind ~ x + g", cases, SAMPLE, **options)
+
+
 def totals(outcome, method, **options):
     known = {"means": CENSUS[[outcome]].mean(), "population": CENSUS}
     family = "binomial" if outcome == "d" else "gaussian"
@@ -70,9 +77,16 @@ def totals(outcome, method, **options):
 FITS = {
     **{method: two_samples(method, retention="p", strata="g") for method in KNOWN | UNKNOWN},
     "calibrated, a survey": two_samples("calibrated", weights="w", strata="g", cluster="unit"),
+    **{link: two_samples("calibrated", link=link) for link in ("probit", "cloglog", "arctan")},
+    **{
+        f"{method}, {ordered=}": several(method, ordered)
+        for method in ("calibrated", "unconstrained", "gmm", "pseudo_mle")
+        for ordered in (False, True)
+    },
     **{method: totals("y", method) for method in ("fimle", "limmle", "calw")},
     **{f"logistic {m}": totals("d", m, sampling="case_control") for m in ("wtd", "smear", "exact")},
     "relogit": lambda: lp.relogit("d ~ x + offset(g)", SAMPLE, weights="w", strata="d"),
+    "Firth": lambda: lp.relogit("d ~ x + g", SAMPLE, bias="firth", cluster="unit"),
     "ipw": lambda: lp.ipw("y ~ x + g", SAMPLE, retention="p", strata="g"),
     "sel": lambda: lp.sel("y ~ x + g", SAMPLE, retention="p", strata="g"),
 }

@@ -140,7 +140,8 @@ class _Polytomous(Response):
         return [self.mixture(index, one[None, :]) for one in np.eye(self.outcomes + 1)[1:]]
 
     def scores(self, x: Array, slope: Array) -> Array:
-        return _outer(x, slope).reshape(len(x), -1) @ self.loading(x.shape[1])
+        loading = self.loading(x.shape[1])
+        return _outer(x, slope).reshape(len(x), len(loading)) @ loading  # x may have no rows
 
     def derivatives(self, sample: Sample, curve: Curve) -> tuple[Array, Array]:
         x, m, k = sample.x, self.outcomes, sample.x.shape[1]
