@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.linalg.lapack import dtrtri
 
 from lopsided._numerics import Array
-from lopsided._numerics.matrices import gram
+from lopsided._numerics.compiler import MATRIX, NUMBER, compiled
+from lopsided._numerics.matrices import cholesky, gram
 from lopsided._numerics.tall import row_blocks
 from lopsided.errors import FitError, listing
 
@@ -51,16 +52,32 @@ def orthonormaliser(X: Array, names: Sequence[str] | None = None) -> Array:
         raise FitError(
             f"There are {k} terms and only {n} rows. Drop terms, or add rows.", "too few rows"
         )
+    transform, sound = _inverse_root(products, n)
+    if sound:
+        return transform
+    # Cholesky squares the condition number. QR is slower, and sees what is left of a column.
     norms = np.sqrt(products.diagonal())
     norms += norms == 0
-    root, failed = dpotrf(products / norms / norms[:, None])
-    if failed or min(root.diagonal().tolist(), default=1) < 1e-3:
-        # Cholesky squares the condition number. QR is slower, and sees what is left of a column.
-        blocks = [np.linalg.qr(X[rows] / norms, mode="r") for rows in row_blocks(n)]
-        root = np.asarray(np.linalg.qr(np.vstack(blocks), mode="r"))
-        _refuse_collinear(root, names or [f"column {j}" for j in range(k)])
-        root = root * np.sign(root.diagonal())[:, None]
-    return dtrtri(root)[0] * (n**0.5 / norms[:, None])
+    blocks = [np.linalg.qr(X[rows] / norms, mode="r") for rows in row_blocks(n)]
+    root = np.asarray(np.linalg.qr(np.vstack(blocks), mode="r"))
+    _refuse_collinear(root, names or [f"column {j}" for j in range(k)])
+    return dtrtri(root * np.sign(root.diagonal())[:, None])[0] * (n**0.5 / norms[:, None])
+
+
+@compiled(MATRIX, NUMBER)
+def _inverse_root(products: Array, n: float) -> tuple[Array, bool]:
+    """T from X'X, and whether each column keeps a thousandth of its length beside the earlier."""
+    k = len(products)
+    root, transform = np.empty((k, k)), np.zeros((k, k))
+    sound = cholesky(products, 1.0, 0.0, root)
+    for a in range(k if sound else 0):
+        sound = sound and root[a, a] ** 2 > 1e-6 * products[a, a]
+        for b in range(a + 1):
+            left = np.sqrt(n) if b == a else 0.0
+            for j in range(b, a):
+                left -= root[a, j] * transform[b, j]
+            transform[b, a] = left / root[a, a]
+    return transform, sound
 
 
 def _refuse_collinear(root: Array, names: Sequence[str]) -> None:

@@ -64,6 +64,23 @@ def group_sums(X: Array, groups: Array, factors: Array | None = None) -> Array:
 
 
 @inlined
+def cholesky(matrix: Array, sign: float, less: float, root: Array) -> bool:
+    """Whether sign·matrix − less·I is positive definite. If so it is LL', with L left in ``root``.
+
+    For compiled code: on a small matrix, a call to LAPACK costs many times the arithmetic.
+    """
+    for a in range(len(matrix)):
+        for b in range(a + 1):
+            left = sign * matrix[b, a]
+            for j in range(b):
+                left -= root[a, j] * root[b, j]
+            root[a, b] = left / root[b, b] if b < a else np.sqrt(left - less)
+        if not 0 < root[a, a] < np.inf:
+            return False
+    return True
+
+
+@inlined
 def _load(X: Array, first: int, block: Array) -> int:
     """Put rows from ``first`` on into ``block``, column by column. Returns how many."""
     size = min(BLOCK, len(X) - first)

@@ -5,9 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dposv, dpotrf
 
 from lopsided._numerics import Array
+from lopsided._numerics.compiler import MATRIX, VECTOR, compiled
+from lopsided._numerics.matrices import cholesky
 from lopsided.errors import FitError
 
 # The value, the gradient and the Hessian. A value of -inf marks a point outside the domain.
@@ -52,9 +53,9 @@ def maximise(
         raise FitError("The objective is not finite at the starting value.", "bad start")
     stalled = 0
     for iteration in range(max_iterations):
-        step, concave = _ascent(gradient, hessian)
-        size, length = 1.0 + _largest(point), _largest(step)
-        gain = float(gradient @ step)
+        step, length, gain, size, flat = _newton(point, np.ascontiguousarray(gradient), hessian)
+        if not (concave := math.isfinite(gain)):
+            step, length, gain = _uphill(gradient, hessian)
         slack = _ROUNDING * (1.0 + abs(value))
         stalled = stalled + 1 if gain < slack else 0
         # Near a maximum the steps shrink quadratically, so one that persists is rounding or drift.
@@ -62,7 +63,7 @@ def maximise(
         if concave and length < size * (
             min(max(1e3 * tolerance, _DRIFT), 0.1) if exhausted else tolerance
         ):
-            if _is_flat(hessian, size):
+            if flat:
                 raise FitError(
                     "The objective is so flat at its highest point that rounding would decide the "
                     "estimates, as when the data are nearly separated. Drop or merge terms.",
@@ -100,29 +101,42 @@ def maximise(
     raise FitError(f"The fit did not converge in {max_iterations} iterations.")
 
 
-def _largest(values: Array) -> float:
-    """On a short vector, Python's own arithmetic is several times quicker than NumPy's."""
-    return max(map(abs, values.tolist()), default=0.0)
+@compiled(VECTOR, VECTOR, MATRIX)
+def _newton(
+    point: Array, gradient: Array, hessian: Array
+) -> tuple[Array, float, float, float, bool]:
+    """The step, its length and its gain, the point's size, and whether the curvature is slight.
+
+    Where the objective is not concave, the gain is nan.
+    """
+    k = len(point)
+    step, root, length, gain, size, trace = np.empty(k), np.empty((k, k)), 0.0, 0.0, 1.0, 0.0
+    for a in range(k):
+        size, trace = max(size, 1 + abs(point[a])), trace - hessian[a, a]
+    flat = not cholesky(hessian, -1.0, _FLAT * trace / size**2, root)
+    if not cholesky(hessian, -1.0, 0.0, root):
+        return step, length, np.nan, size, flat
+    for a in range(k):
+        left = gradient[a]
+        for b in range(a):
+            left -= root[a, b] * step[b]
+        step[a] = left / root[a, a]
+    for a in range(k - 1, -1, -1):
+        step[a] /= root[a, a]
+        for b in range(a):
+            step[b] -= root[a, b] * step[a]
+        length, gain = max(length, abs(step[a])), gain + gradient[a] * step[a]
+    return step, length, gain, size, flat
 
 
-def _is_flat(hessian: Array, size: float) -> bool:
-    curvature = -hessian
-    curvature.flat[:: len(hessian) + 1] += _FLAT * sum(hessian.diagonal().tolist()) / size**2
-    return bool(hessian.size and dpotrf(curvature)[1])
-
-
-def _ascent(gradient: Array, hessian: Array) -> tuple[Array, bool]:
-    """Newton's step and True where the objective is concave; otherwise an uphill step and False."""
-    if not gradient.size:
-        return gradient, True
-    root, step, failed = dposv(-hessian, gradient)
-    if not failed and math.isfinite(sum(step.tolist()) + sum(root.diagonal().tolist())):
-        return step, True
+def _uphill(gradient: Array, hessian: Array) -> tuple[Array, float, float]:
+    """Newton's step as if every direction curved downward, with its length and gain."""
     if not np.isfinite(hessian.sum() + gradient.sum()):
         raise FitError("The objective's derivatives overflowed.", "no finite maximiser")
     curvatures, directions = np.linalg.eigh(hessian)
     curvatures = np.maximum(abs(curvatures), max(1e-10 * abs(curvatures).max(), 1e-300))
-    return directions @ (directions.T @ gradient / curvatures), False
+    step = directions @ (directions.T @ gradient / curvatures)
+    return step, float(abs(step).max()), float(gradient @ step)
 
 
 def _off_saddle(objective: Objective, point: Array, level: float, hessian: Array) -> Array | None:

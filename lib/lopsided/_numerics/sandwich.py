@@ -71,8 +71,9 @@ class Sampling:
             scale = np.sqrt(inflate[own] if counts is None else inflate[own] * counts[rows])
             return ((scores - means.T[:, own]) * scale).T
 
-        absent = gram(means, inflate * (drawn - present))  # a unit with no row has a total of zero
-        return absent + meat(by_blocks(len(X), spread), clusters=self.links)
+        total = meat(by_blocks(len(X), spread), clusters=self.links)
+        # A unit with no row has a total of zero.
+        return total if drawn is present else total + gram(means, inflate * (drawn - present))
 
     @cached_property
     def _of_clusters(self) -> "Sampling":

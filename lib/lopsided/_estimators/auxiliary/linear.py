@@ -28,10 +28,12 @@ class _LeastSquares:
     def of(cls, Z: Array, y: Array, robust: bool) -> "_LeastSquares":
         n, k = Z.shape
         b = y @ Z / n
-        return cls(Z, y, b, float(np.sum((y - Z @ b) ** 2)) / (n - k), robust)
+        residuals = y - Z @ b
+        return cls(Z, y, b, float(residuals @ residuals) / (n - k), robust)
 
     def squares(self, beta: Array) -> float:
-        return float(np.sum((self.y - self.Z @ beta) ** 2))
+        residuals = self.y - self.Z @ beta
+        return float(residuals @ residuals)
 
     def gain(self, row: Array, weight: float) -> Array:
         """How far the coefficients move for each unit of an added row's residual."""
@@ -40,7 +42,7 @@ class _LeastSquares:
     def covariance(self, gain: Array, shared: Array | float, own: float) -> Array:
         """The variance of b + gain·r, where r is shared'ε plus noise of its ``own``."""
         n = len(self.y)
-        each = np.broadcast_to(shared, n)
+        each = np.zeros(n) + shared
         loadings = by_blocks(n, lambda rows: self.Z[rows] / n + each[rows, None] * gain)
         variances = np.full(n, self.scale)
         if self.robust:  # HC3

@@ -1,6 +1,6 @@
 """What is known of the population, and what the family's estimators return."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -21,11 +21,9 @@ class Totals:
     def on(self, basis: Basis) -> "Totals":
         """The same totals, of the standardised regressors."""
         change = block_diag(1.0, basis.transform) if self.covariance is not None else None
-        return replace(
-            self,
-            mean_x=None if self.mean_x is None else self.mean_x @ basis.transform,
-            covariance=None if change is None else change.T @ self.covariance @ change,
-        )
+        mean_x = None if self.mean_x is None else self.mean_x @ basis.transform
+        covariance = None if change is None else change.T @ self.covariance @ change
+        return Totals(self.size, self.mean_y, mean_x, covariance)
 
     def rest(self, mean: Array | float | None, sampled: Array) -> Array:
         """The mean of the units outside the sample: ȳᵣ or x̄ᵣ."""
@@ -49,8 +47,5 @@ class Estimates:
     weights: Array | None = None  # the calibrated ones
 
     def on_x(self, basis: Basis) -> "Estimates":
-        return replace(
-            self,
-            coefficients=basis.coefficients(self.coefficients),
-            covariance=basis.covariance(self.covariance),
-        )
+        on_x = basis.coefficients(self.coefficients), basis.covariance(self.covariance)
+        return Estimates(*on_x, self.variance, self.weights)

@@ -76,7 +76,9 @@ class Origin:
 
     def __init__(self, pooled: Pooled, beta: Array, by_stratum: Array) -> None:
         self.pooled, self.beta, self.by_stratum = pooled, beta, by_stratum
-        self.value, self.gradient, self.hessian = summed(len(pooled.samples), self._sums)
+
+    def sums(self) -> Terms:
+        return summed(len(self.pooled.samples), self._sums)
 
     def _terms(self, part: Samples) -> tuple[float, Array]:
         log_p = self.pooled.model.link.log_event(part.x @ self.beta)
@@ -100,8 +102,8 @@ def conditional_objective(pooled: Pooled, prevalence: float) -> Objective:
     offsets, k = pooled.offsets(prevalence), pooled.k
 
     def objective(beta: Array) -> tuple[float, Array, Array]:
-        at = Origin(pooled, beta, offsets)
-        return at.value, at.gradient[:k], at.hessian[:k, :k]
+        value, gradient, hessian = Origin(pooled, beta, offsets).sums()
+        return value, gradient[:k], hessian[:k, :k]
 
     return objective
 
@@ -138,11 +140,11 @@ class Moments:
         return Origin(self.pooled, point[: self.k], point[self.k :] - self.log_q)
 
     def __call__(self, point: Array) -> tuple[Array, Array, Array]:
-        at, h = self._origin(point), LOGIT.probability(point[self.k :])
-        own = self.own
+        _, gradient, hessian = self._origin(point).sums()
+        own, h = self.own, LOGIT.probability(point[self.k :])
         return (
-            np.concatenate([at.gradient, self.sizes * h.value - self.cases]),
-            np.concatenate([at.hessian, own * (self.sizes * h.slope)[:, None]]),
+            np.concatenate([gradient, self.sizes * h.value - self.cases]),
+            np.concatenate([hessian, own * (self.sizes * h.slope)[:, None]]),
             (own * (self.sizes * h.curvature)[:, None])[:, :, None] * own[:, None, :],
         )
 
@@ -179,14 +181,13 @@ class Saddle(Origin):
 
     def __init__(self, pooled: Pooled, beta: Array, prevalence: float) -> None:
         samples, link = pooled.samples, pooled.model.link
-        p = joined(len(samples), lambda rows: link.cdf(samples.part(rows).x @ beta))
+        p = joined(len(samples), lambda rows: link.probability(samples.part(rows).x @ beta)[0])
         self.shares = prevalence * pooled.relative_prevalence
         multipliers = [
             compiled.multiplier(p if samples.strata is None else p[samples.strata == b], share)
             for b, share in enumerate(self.shares)
         ]
         super().__init__(pooled, beta, np.array(multipliers))
-        self.value += 0 * sum(multipliers)  # nan, where a stratum has none
 
     def _terms(self, part: Samples) -> tuple[float, Array]:
         log_p = self.pooled.model.link.log_event(part.x @ self.beta)
@@ -199,9 +200,10 @@ def cosslett_objective(pooled: Pooled, prevalence: float) -> Objective:
 
     def objective(beta: Array) -> tuple[float, Array, Array]:
         at = Saddle(pooled, beta, prevalence)
-        cross = at.hessian[:k, k:]
-        hessian = at.hessian[:k, :k] - (cross / at.hessian.diagonal()[k:]) @ cross.T
-        return at.value, at.gradient[:k], hessian
+        value, gradient, hessian = at.sums()
+        value += 0 * sum(at.by_stratum.tolist())  # nan, where a stratum has no multiplier
+        cross = hessian[:k, k:]
+        return value, gradient[:k], hessian[:k, :k] - (cross / hessian.diagonal()[k:]) @ cross.T
 
     return objective
 
@@ -220,7 +222,7 @@ def cosslett(
 
     def equations() -> Equations:
         at = Saddle(pooled, found.point, prevalence[0])
-        return Equations(at.rows(), at.hessian)
+        return Equations(at.rows(), at.sums()[2])
 
     return Solution(found.point, prevalence, found.value, samples, equations)
 
@@ -242,8 +244,8 @@ def joint_objective(pooled: Pooled) -> Objective:
     chain = _chain(pooled)
 
     def objective(point: Array) -> tuple[float, Array, Array]:
-        at = _joint(pooled, point)
-        return at.value, at.gradient @ chain, chain.T @ at.hessian @ chain
+        value, gradient, hessian = _joint(pooled, point).sums()
+        return value, gradient @ chain, chain.T @ hessian @ chain
 
     return objective
 

@@ -128,7 +128,7 @@ def maximise_over_prevalence(
         if highest < result[0] < np.inf:
             highest, highest_at = result[0], point
             # Further out, the slope is lost in rounding and the search would only wander.
-            if abs(point).max() > 5 and prevalence(point).min() < _VANISHING:
+            if max(map(abs, point.tolist())) > 5 and prevalence(point).min() < _VANISHING:
                 raise FitError("The prevalence has gone to zero.")
         return result
 

@@ -5,11 +5,12 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, stdtrit
+from scipy.special import stdtrit
 
 from lopsided._estimators.auxiliary import methods
 from lopsided._estimators.auxiliary.totals import Totals
 from lopsided._numerics import Array
+from lopsided._numerics.links import LOGIT
 from lopsided.papers.chambers_wang.misprints import limmle_as_run
 from lopsided.papers.shared_work import SharedWork, once
 
@@ -70,7 +71,7 @@ def generate(design: Design, rng: np.random.Generator) -> Sample:
     x = rng.lognormal(size=design.N)
     index = design.alpha + design.beta * x
     if design.logistic:
-        y = (rng.random(design.N) < expit(index)).astype(float)
+        y = (rng.random(design.N) < LOGIT.probability(index).value).astype(float)
     else:
         y = index + rng.standard_normal(design.N)
     if design.sampling == "case_control":

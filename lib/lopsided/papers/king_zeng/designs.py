@@ -18,6 +18,7 @@ GRID = np.linspace(-5, 5, 31)
 RISK_METHODS = ("logit", "bayes", "unbiased")
 # The grid, and then the two points of the relative risk.
 _POINTS = np.column_stack([np.ones(len(GRID) + 2), [*GRID, 1, -1]])
+_GAPS = {f"gap at {i}": i for i in np.flatnonzero(GRID > 0).tolist()}
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,8 @@ SUBSAMPLES = {f"dropped={part}": Design(-4, 1000, part) for part in FRACTIONS_DR
 
 def generate(design: Design, rng: np.random.Generator) -> Sample:
     x = rng.standard_normal(design.n)
-    y = rng.random(design.n) < LOGIT.cdf(design.intercept + x)
-    prevalence = float(y.mean())
+    y = rng.random(design.n) < LOGIT.probability(design.intercept + x).value
+    prevalence = np.count_nonzero(y) / design.n
     if design.dropped:
         zeros = np.flatnonzero(~y)
         gone = zeros[: round(design.dropped * len(zeros))]  # the rows are in random order
@@ -79,7 +80,7 @@ def bayes_vs_logit(sample: Sample) -> dict[str, float]:
         "relative_risk": abs(ratio_gap),
         "signed relative_risk": ratio_gap,
         # Where the mean gap can peak, for the other reading of the definition.
-        **{f"gap at {i}": gaps[i] for i in np.flatnonzero(GRID > 0)},
+        **{name: gaps[i] for name, i in _GAPS.items()},
     }
 
 

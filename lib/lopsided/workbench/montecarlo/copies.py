@@ -29,7 +29,7 @@ def own_copy(thing: Any, memo: dict[int, Any]) -> Any:
         memo[key] = twin
         source, target = (thing, twin) if kind is dict else (vars(thing), vars(twin))
         for name, value in source.items():
-            target[name] = own_copy(value, memo)
+            target[name] = value if type(value) in _IMMUTABLE else own_copy(value, memo)
     else:
         return copy.deepcopy(thing, memo)
     return memo[key]

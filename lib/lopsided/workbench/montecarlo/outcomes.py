@@ -52,6 +52,8 @@ def read(result: Any) -> Outcome:
 
 
 def _fields(name: Any, value: Any) -> list[float]:
+    if isinstance(value, float):
+        return [float(value), nan, nan, nan]
     parts = value if isinstance(value, tuple | list) else [value]
     try:
         return [_number(part) for part in parts] + _PADDING[len(parts)]

@@ -231,19 +231,26 @@ class Runs:
 
     def _record(self, design: str, span: range, block: Block) -> None:
         self._warnings += [(design, name, number, text) for number, name, text in block.warnings]
+        seen: dict[str, dict[str, Array]] = defaultdict(dict)
         for replication, by_estimator in zip(span, block.results, strict=True):
             for estimator, result in by_estimator.items():
                 if not isinstance(result, dict):
                     cause, message = result
                     self._failures.append((design, estimator, replication, cause, message))
                     continue
-                values = self._values[design, estimator]
+                values = seen[estimator]
                 for position, (name, fields) in enumerate(result.items()):
                     if name not in values:
-                        values[name] = np.full((len(self._numbers[design]), len(FIELDS)), np.nan)
+                        values[name] = self._column(design, estimator, name, replication, position)
                     values[name][replication] = fields
-                    key, here = (design, estimator, name), (replication, position)
-                    self._first_seen[key] = min(self._first_seen.get(key, here), here)
+
+    def _column(self, design: str, estimator: str, name: str, *here: Any) -> Array:
+        """Blocks arrive in any order, so the earliest place of each parameter is kept."""
+        key, values = (design, estimator, name), self._values[design, estimator]
+        self._first_seen[key] = min(self._first_seen.get(key, here), here)
+        if name not in values:
+            values[name] = np.full((len(self._numbers[design]), len(FIELDS)), np.nan)
+        return values[name]
 
 
 def _named(statistics: Any, truth: Truth) -> dict[str, Measure]:
