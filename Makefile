@@ -9,7 +9,7 @@ SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 R_PACKAGES := r-base-core r-base-dev libtirpc-dev r-cran-sandwich r-cran-brglm2 r-cran-zelig \
 	r-cran-survey r-cran-survival r-cran-nnet r-cran-mass
 
-.PHONY: reproduce test lint benchmark coverage lab r
+.PHONY: reproduce test lint benchmark coverage lab r r-packages
 
 reproduce: .venv/installed
 	$(BIN)/lopsided reproduce
@@ -33,10 +33,12 @@ lab: .venv/installed
 	$(INSTALL) --editable ".[lab]"
 	$(BIN)/jupyter lab notebooks
 
-r: .venv/installed
-	$(SUDO) apt-get update --quiet
-	$(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get install --yes --quiet --no-install-recommends $(R_PACKAGES)
+r: .venv/installed r-packages
 	$(INSTALL) --editable ".[r]"
+
+r-packages:
+	$(SUDO) apt-get update --quiet
+	$(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get install --yes --quiet --no-install-recommends $(R_PACKAGES) $(ALSO)
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

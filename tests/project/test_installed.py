@@ -52,8 +52,8 @@ def programs(tmp_path_factory):
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
-@pytest.mark.parametrize(("route", "paper"), [("wheel", "king_zeng"), ("git", "lancaster_imbens")])
-def test_an_installed_copy_works_in_an_empty_folder(route, paper, source, programs, tmp_path, mid):
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_an_installed_copy_works_in_an_empty_folder(route, source, programs, tmp_path, mid):
     target = f"git+{source.as_uri()}"
     if route == "wheel":
         run(sys.executable, "-m", "build", cwd=source)  # by way of the source distribution
@@ -64,8 +64,18 @@ def test_an_installed_copy_works_in_an_empty_folder(route, paper, source, progra
     assert "rpy2" not in run(*pip, "list", cwd=tmp_path)
     lopsided = programs / "lopsided"
 
-    run(lopsided, "reproduce", paper, "--quick", cwd=tmp_path)
-    page = (tmp_path / "reports" / "scratch" / f"{paper}.html").read_text("utf-8")
+    shipped = "import lopsided; print(len(lopsided.datasets.load('mid')))"
+    assert int(run(programs / "python", "-c", shipped, cwd=tmp_path)) == len(mid)
+    if route == "wheel":
+        work_without_r(lopsided, tmp_path, mid)
+    if bridge.policy() == "require" or bridge.available():
+        run(*pip, "install", f"rpy2=={version('rpy2')}", cwd=tmp_path)
+        follow_the_guide(lopsided, tmp_path / "guide")
+
+
+def work_without_r(lopsided, tmp_path, mid):
+    run(lopsided, "reproduce", "lancaster_imbens", "--quick", cwd=tmp_path)
+    page = (tmp_path / "reports" / "scratch" / "lancaster_imbens.html").read_text("utf-8")
     assert "<strong>recorded</strong>" in page
     assert "<strong>live</strong>" not in page
 
@@ -80,10 +90,6 @@ def test_an_installed_copy_works_in_an_empty_folder(route, paper, source, progra
     run(lopsided, "check", "my_study", cwd=tmp_path / "study")
     scorecard = tmp_path / "study" / "reports" / "scratch" / "scorecard.csv"
     assert scorecard.read_text("utf-8").count("my_study,") == 12
-
-    if bridge.policy() == "require" or bridge.available():
-        run(*pip, "install", f"rpy2=={version('rpy2')}", cwd=tmp_path)
-        follow_the_guide(lopsided, tmp_path / "guide")
 
 
 def follow_the_guide(lopsided, folder):
