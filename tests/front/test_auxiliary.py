@@ -152,3 +152,15 @@ def test_a_mean_that_had_no_part_is_named(method, spare):
     means = {name: MEANS[name] for name in ("api00", "meals")} | {spare: 30.0}
     fit = lp.auxiliary("api00 ~ meals", SAMPLE, method=method, **KNOWN | {"means": means})
     assert f"made no use of the mean of `{spare}`" in fit.notes[-1]
+
+
+def test_a_register_serves_a_mean_alone_and_may_be_a_plain_matrix():
+    means, terms = {"api00": MEANS["api00"]}, ["meals", "ell"]
+    alone = lp.auxiliary("api00 ~ 1", SAMPLE, population=CENSUS, means=means)
+    assert alone.params["Intercept"] == pytest.approx(MEANS["api00"])
+    assert alone.marginal_effects().empty
+
+    options = {"family": "binomial", "means": {"won": MEANS["won"]}}
+    wanted = lp.auxiliary("won ~ meals + ell", SAMPLE, population=CENSUS, **options)
+    fit = lp.auxiliary(SAMPLE["won"], SAMPLE[terms], population=CENSUS[terms].to_numpy(), **options)
+    pd.testing.assert_frame_equal(fit.marginal_effects(), wanted.marginal_effects())

@@ -10,7 +10,8 @@ from lopsided._estimators.auxiliary import methods
 from lopsided._estimators.auxiliary.totals import Estimates, Totals
 from lopsided._front import columns
 from lopsided._front.fit import Estimate, Fit
-from lopsided._front.matrix import ModelMatrix, array_frame
+from lopsided._front.formula import select
+from lopsided._front.matrix import ModelMatrix
 from lopsided._front.model import WALD_INSTEAD, Model, NotOffered, critical_value
 from lopsided._front.sampling import Drawn
 from lopsided._numerics import Array
@@ -35,13 +36,13 @@ class AuxiliaryModel(Model):
         if fit.details.get("Sampling") != "case-control":
             self.sampling = Sampling()
 
-    def keep_register(self, population: Any) -> None:
+    def keep_register(self, population: Any, encoded: Array) -> None:
         assert self.frame is not None
-        if names := self.encoder.variables:
-            given = columns.as_frame(population)
-            units = pd.DataFrame({name: columns.column(given, name) for name in names})
+        if self.encoder.spec is None:
+            own = encoded[:, self.encoder.adds_constant :]
+            units = pd.DataFrame(own, columns=self.frame.columns, copy=False)
         else:
-            units = array_frame(population).set_axis(self.frame.columns, axis=1)
+            units = select(columns.as_frame(population), self.encoder.variables)
         whole = len(units) == round(self.totals.size)
         self.register = units if whole else pd.concat([units, self.frame[units.columns]])
 

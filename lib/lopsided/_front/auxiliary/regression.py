@@ -125,7 +125,7 @@ def auxiliary(
         if result.weights is not None:
             details["Negative calibration weights"] = int((result.weights < 0).sum())
     if units is not None:
-        model.keep_register(population)
+        model.keep_register(population, units)
     notes += cautions.unused(method, family, spare, [k for k, v in idle.items() if v is not None])
     title = f"{'Logit' if family == 'binomial' else 'Regression'} with population totals ({method})"
     return Fit(
