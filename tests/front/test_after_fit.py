@@ -174,6 +174,61 @@ def test_effects_go_through_the_formula_and_average_over_the_population():
     assert logit("1").marginal_effects().empty
 
 
+def positive(values):
+    return values > 0
+
+
+@pytest.mark.parametrize(
+    ("terms", "name"),
+    [
+        ("sqrt(k)", "k"),
+        ("I(k %% 2)", "k"),
+        ("k + I(k == 0)", "k"),
+        ("positive(k)", "k"),
+        ("positive(x)", "x"),
+    ],
+)
+def test_a_number_that_has_no_slope_gets_the_effect_of_a_step(terms, name):
+    fit = logit(terms)
+    wanted = (fit.predict(D.assign(**{name: D[name] + 1})) - fit.predict()).mean()
+    effect = fit.marginal_effects().loc[name]
+    assert (effect["contrast"], effect["estimate"]) == ("+1", pytest.approx(wanted))
+
+
+def test_a_slope_is_found_where_a_term_bends_within_the_usual_step():
+    d = D.assign(income=D["k"] * 1e5)
+    fit = lp.ipw("v ~ log1p(income)", d)
+    wanted = fit.params.iloc[1] * (1 / (1 + d["income"])).mean()
+    assert fit.marginal_effects().loc["income", "estimate"] == pytest.approx(wanted, rel=1e-4)
+
+
+def test_a_step_stops_at_the_last_break():
+    fit = logit("cut(k, c(-1, 0, 2))")
+    risks = fit.predict({"k": [0, 1]})
+    wanted = (D["k"] == 0).mean() * (risks[1] - risks[0])
+    assert fit.marginal_effects().loc["k", "estimate"] == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda d: lp.supplementary("~ x", d.query("y == 1"), d, prevalence=0.3),
+        lambda d: lp.auxiliary("v ~ x", d[:100], population=d, means={"v": 0}),
+    ],
+)
+def test_numbers_held_as_objects_have_a_slope(make):
+    fits = make(D.astype({"x": object})), make(D)
+    pd.testing.assert_frame_equal(*(fit.marginal_effects() for fit in fits))
+
+
+def test_effects_do_not_change_with_the_callers_array():
+    X = D[["x", "e"]].to_numpy(copy=True)
+    fit = lp.relogit(D["y"], X)
+    before = fit.marginal_effects()
+    X *= 3
+    pd.testing.assert_frame_equal(fit.marginal_effects(), before)
+
+
 def test_effects_under_case_control_weights_by_hand_are_those_of_the_correction():
     share = D["y"].mean()
     weights = np.where(D["y"], 0.02 / share, 0.98 / (1 - share))

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from lopsided._front.formula import Encoder
+from lopsided._front.formula import Encoder, tidy
 from lopsided._front.tables import label
+from lopsided._numerics import Array
+from lopsided.errors import InputError
 
 if TYPE_CHECKING:
     from lopsided._front.fit import Fit
@@ -17,6 +19,7 @@ def average_effects(fit: "Fit") -> pd.DataFrame:
     """Each effect's names, estimate and standard error."""
     model, rows = fit._model, []
     frame, shares = model.population(fit)
+    frame = tidy(frame)
     for name, contrast, low, high, width in _changes(frame, model.encoder):
         before, after = (
             model.means(fit, _with(frame, name, v), shares / width) for v in (low, high)
@@ -53,11 +56,37 @@ def _changes(frame: pd.DataFrame, encoder: Encoder) -> Iterator[tuple[str, str, 
                 yield name, f"{label(level)} - {label(levels[0])}", levels[0], level, 1.0
             continue
         x = values.to_numpy(dtype=float)
-        if name in stepped:  # a step has no slope, and cut() has no level beyond the data
-            rise = min(1.0, 10 ** np.round(np.log10(x.std())))
-            yield name, f"+{rise:g}", x, np.minimum(x + rise, levels[-1]), 1.0
+        if name not in stepped and (close := _for_slope(frame, encoder, name, x)):
+            low, high = close
+            yield name, "slope", low, high, high - low
             continue
-        # A logarithm bends sharply near zero, and splines are not defined beyond the data.
-        step = np.minimum(1e-5 * x.std(), 1e-4 * x if levels[0] > 0 else np.inf)
-        low, high = np.maximum(x - step, levels[0]), np.minimum(x + step, levels[-1])
-        yield name, "slope", low, high, high - low
+        rise = min(1.0, 10 ** np.round(np.log10(x.std())))
+        high = x + rise
+        try:
+            encoder.matrix(_with(frame, name, high))
+        except InputError:  # cut() has no level beyond the data
+            high = np.minimum(high, levels[-1])
+        yield name, f"+{rise:g}", x, high, 1.0
+
+
+def _around(x: Array, scale: float = 1.0) -> tuple[Array, Array]:
+    """A logarithm bends sharply near zero, and splines are not defined beyond the data."""
+    step = scale * np.minimum(1e-5 * x.std(), 1e-4 * x if x.min() > 0 else np.inf)
+    return np.maximum(x - step, x.min()), np.minimum(x + step, x.max())
+
+
+def _for_slope(frame: pd.DataFrame, encoder: Encoder, name: str, x: Array) -> Any:
+    """Values so near x that the terms' slopes have settled. At a jump, or √0, there are none."""
+
+    def slopes(scale: float) -> Array:
+        low, high = _around(x, scale)
+        below, above = (encoder.matrix(_with(frame, name, v))[0] for v in (low, high))
+        with np.errstate(all="ignore"):
+            return 1 / (high - low) @ abs(above - below)
+
+    if not any(name in found["variables"] for found in (encoder.learnt or {}).values()):
+        return _around(x)
+    for scale in (1.0, 1e-4):  # log(1 + income) bends within a far smaller step than most terms
+        if (own := slopes(scale)).any() and np.allclose(own, slopes(4 * scale), 1e-3, 0):
+            return _around(x, scale)
+    return None

@@ -149,7 +149,10 @@ class Model:
         """Rows, and the share of the population that each stands for."""
         mass = self.drawn().mass
         mass = np.ones(len(self.X)) if mass is None else mass
-        return self.frame, mass / mass.sum()
+        frame: Any = self.frame
+        if self.encoder.spec is None:  # the frame may be a view of an array that has since changed
+            frame = pd.DataFrame(self.X[:, self.encoder.adds_constant :], columns=frame.columns)
+        return frame, mass / mass.sum()
 
     def labelled(self, variables: pd.Index) -> pd.Index:
         """The index of the table of effects."""
