@@ -156,6 +156,11 @@ def test_a_second_statistic(text, options):
         (",e\nbias,0,1\nsd,1,2", "no label for `estimator`"),
         (",e\nbias ×10,5%", "percentage"),
         ("All entries are multiplied by 100\n,e\nbias,0.1", "scale=100"),
+        ("Table 1: 100 × bias\n,e\nbias,0.1", "scale=100"),
+        ("Table 1: in units of 10⁻³\n,e\nbias,0.1", "scale=100"),
+        ("Table 1: coverage (%)\n,e\ncoverage,95", "scale=100"),
+        ("Table 1: bias ×100\n,e\nbias,0.1\ncoverage,95%", "scale=100"),
+        ("& e \\\\\nbias & $\\frac{1}{2}$", "not one number"),
         (LATEX * 2, "2 tables"),
         (MARKDOWN * 2, "2 tables"),
     ],
@@ -171,6 +176,31 @@ def test_what_is_ambiguous_is_refused(text, message):
 def test_an_option_is_honoured_or_refused(options):
     with pytest.raises(lp.InputError, match=next(iter(options))):
         small(",e\nbias,0.1", **options)
+
+
+def test_one_scale_for_the_table_does_not_pass_over_a_percentage():
+    text = "Table 1: bias ×1000\n,e\nbias,2\ncoverage (%),95"
+    with pytest.raises(lp.InputError, match="percentage"):
+        small(text, scale=1000)
+    assert small(text, scale={"bias": 1000})["printed"].tolist() == ["0.002", "0.95"]
+
+
+@pytest.mark.parametrize(
+    ("cell", "printed"),
+    [
+        (r"\textendash 0.1", ["-0.1"]),
+        (r"$\leqslant 0.1$", ["<0.1"]),
+        (r"0.1\footnote{2}", ["0.1"]),
+        (r"\SI{95}{\percent}", ["0.95"]),
+        (r"\makecell{0.1 \\ (0.2)}", ["0.1", "0.2"]),
+    ],
+)
+def test_latex_commands_that_bear_on_a_number(cell, printed):
+    assert small(f"& e \\\\\nbias & {cell}", brackets="sd")["printed"].tolist() == printed
+
+
+def test_a_markdown_rule_may_be_short():
+    assert small("| | e |\n|-|-:|\n| bias | 0.1 |")["printed"].item() == "0.1"
 
 
 def cells(**values):

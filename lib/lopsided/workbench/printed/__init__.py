@@ -64,12 +64,8 @@ def published(
         frame = pd.DataFrame(scheme.read(layout.entries(content, len(side), len(top))))
         if frame.empty:
             raise InputError("There are no numbers in it.")
-        if scale is None and frame["scale"].eq(1).all():
-            for sentence in filter(printed_labels.mentions_scale, content.around):
-                raise InputError(
-                    f"{' '.join(sentence.split())[:200]!r} speaks of a scale. Say which numbers it "
-                    'is for, as in scale=100 or scale={"bias": 100}, or pass scale=1.'
-                )
+        if scale is None:
+            _refuse_unplaced_scale(content.around, frame)
     except InputError as error:
         raise InputError(f"{name}: {error}") from error.__cause__
     _restore_zeros(frame, frame.pop("unformatted"), reading)
@@ -96,6 +92,22 @@ def _check(scheme: Scheme) -> None:
         power = isinstance(scale, Real) and f"{float(scale):.12e}".startswith("1.000000000000e")
         if scale is not None and not power:
             raise InputError(f"`scale` must be a power of ten, not {scale!r}.")
+
+
+def _refuse_unplaced_scale(sentences: list[str], frame: pd.DataFrame) -> None:
+    """A title's scale that no label repeats. A column of percentages does not account for ×100."""
+    plain = frame["scale"].eq(1)
+    labels = {label for own in (*frame["row"], *frame["column"]) for label in own}
+    placed = (
+        any(map(printed_labels.mentions_factor, labels)) or not frame["scale"].isin([1, 100]).all()
+    )
+    for sentence in sentences:
+        factor = printed_labels.mentions_factor(sentence) and plain.any() and not placed
+        if factor or (printed_labels.mentions_percent(sentence) and plain.all()):
+            raise InputError(
+                f"{' '.join(sentence.split())[:200]!r} speaks of a scale. Say which numbers it is "
+                'for, as in scale=100 or scale={"bias": 100}, or pass scale={} if it is for none.'
+            )
 
 
 def _restore_zeros(frame: pd.DataFrame, unformatted: pd.Series, reading: Reading) -> None:

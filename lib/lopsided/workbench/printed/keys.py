@@ -78,8 +78,14 @@ class Scheme:
             number = numbers.read(part, decimal)
             statistic, own = labels.scale_in(statistic)
             scale = self._scale(statistic) or own or in_label or (100 if number.percent else 1)
-            if number.percent and scale != 100:
-                raise InputError(f"it is a percentage, under a scale of {scale:g}. Remove one.")
+            percent = in_label == 100 and any(map(labels.is_percent, (*entry.side, *entry.top)))
+            if (number.percent and scale != 100) or (
+                percent and self.scale == scale not in (1, 100)
+            ):
+                raise InputError(
+                    f"it is a percentage, under a scale of {scale:g}. Remove one, or say which "
+                    f'statistics the scale is for, as in scale={{"bias": {scale:g}}}.'
+                )
             side = entry.side or ("",)
             yield key | {
                 "statistic": statistic,

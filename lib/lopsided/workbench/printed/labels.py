@@ -13,7 +13,11 @@ _SCALES = [
     re.compile(rf"^{_TEN}\s*(?:[×*·]|[xX]\s)\s*(?=[^\W\d])"),
 ]
 _PERCENT = re.compile(r"(?i)[\s,]*(?:[(\[](?:in )?(?:%|per ?cent)[)\]]|(?<![\d\s])\s*%)$")
-_MENTION = re.compile(rf"(?i)(?:×|\bx|\btimes|multiplied by|scaled by)\s*{_TEN}|\bin (%|per ?cent)")
+_FACTORS = [
+    re.compile(rf"(?i)(?:×|\bx|\btimes|multiplied by|scaled by|units of)\s*{_TEN}"),
+    re.compile(rf"(?<![\w.=]){_TEN}\s*×\s*[^\W\d]"),
+]
+_IN_PERCENT = re.compile(r"(?i)\bin (%|per ?cent)|\(%\)")
 _FOOTNOTE = re.compile(r"[†‡§¶ᵃ-ᶻ]+$")
 
 
@@ -35,8 +39,16 @@ def scale_in(label: str) -> tuple[str, float | None]:
     return label, 100.0 if re.match(r"%\s*\w", label) else None
 
 
-def mentions_scale(sentence: str) -> bool:
-    return bool(_MENTION.search(sentence))
+def mentions_factor(sentence: str) -> bool:
+    return any(pattern.search(sentence) for pattern in _FACTORS)
+
+
+def mentions_percent(sentence: str) -> bool:
+    return bool(_IN_PERCENT.search(sentence))
+
+
+def is_percent(label: str) -> bool:
+    return bool(re.search(r"(?i)%|per ?cent", label)) and scale_in(label)[1] == 100
 
 
 def design_fields(name: str, label: str) -> str:

@@ -16,11 +16,25 @@ _RULES = re.compile(
     rf"\\(?:hline|toprule|midrule|bottomrule|addlinespace|end(?:first)?head)\b{_OPTION}"
     rf"|\\(?:cline|cmidrule|noalign|label){_OPTION}(?:\(\w*\))?{_GROUP}"
 )
-_UNSEEN = re.compile(rf"\\(?:[hv]?phantom|[hv]space\*?|(?:text|cell|row)?color{_OPTION}){_GROUP}")
+_UNSEEN = re.compile(
+    r"\\(?:[hv]?phantom|[hv]space\*?|(?:text|cell|row)?color|(?:scale|raise)box|(?:table)?footnote)"
+    rf"{_OPTION}{_GROUP}"
+)
+_STACKED = re.compile(rf"\\(?:makecell|shortstack|thead){_OPTION}{_GROUP}")
 _SIGNS = {
     **{"times": "×", "cdot": "·", "pm": "±", "le": "≤", "leq": "≤", "ge": "≥", "geq": "≥"},
     **{"textless": "<", "textgreater": ">", "textminus": "−", "textemdash": "—", "infty": "∞"},
     **{"dag": "†", "dagger": "†", "ddag": "‡", "ddagger": "‡", "ast": "*", "star": "*"},
+    **dict.fromkeys(["textendash", "endash", "minus", "shortminus"], "−"),
+    **{
+        "lt": "<",
+        "gt": ">",
+        "ll": "<",
+        "gg": ">",
+        "leqslant": "≤",
+        "geqslant": "≥",
+        "percent": "%",
+    },
     **{"quad": " ", "qquad": " ", "dots": "…", "ldots": "…", "cdots": "…"},
 }
 
@@ -32,6 +46,7 @@ def is_latex(text: str) -> bool:
 def rows(text: str) -> tuple[dict[int, list[str]], list[str]]:
     """The rows by their line, and the text around them."""
     text = re.sub(r"(?<!\\)%.*", "", text)
+    text = _STACKED.sub(lambda cell: cell[1].replace("\\\\", " "), text)
     if len(tables := list(_BODY.finditer(text))) > 1:
         raise InputError(f"There are {len(tables)} tables. Give one at a time.")
     start, end = tables[0].span("body") if tables else (0, len(text))
@@ -52,6 +67,7 @@ def plain(text: str) -> str:
     text = re.sub(rf"\\multirow{_OPTION}{_GROUP}(?:\*|{_GROUP})", "", text)
     text = re.sub(rf"\\(?:textsuperscript|tnote|sym){_GROUP}", r"^{\1}", text)
     text = re.sub(r"\\([a-zA-Z]+)", _sign, re.sub(r"\\[,;:! ]|~", " ", text))
+    text = re.sub(r"(?<=\d)(\}\{|_\{?)(?=\.?\d)", "/", text)  # two numbers must not run together
     text = re.sub(r"\^\{([^{}]*)\}", r"^(\1)", text)
     text = re.sub(r"\^\(?([*†‡]+)\)?", r"\1", text)
     return re.sub(r"\\([%&#_$])|\\[()]|[${}_]", lambda match: match[1] or "", text)

@@ -14,7 +14,7 @@ from lopsided._front.files.reading import Reading
 from lopsided.errors import InputError
 from lopsided.workbench.printed import latex
 
-_MARKDOWN_RULE = re.compile(r"(?m)^(?=.*\|)[ \t|:]*-{3}[-\t |:]*\r?$")
+_MARKDOWN_RULE = re.compile(r"(?m)^(?=.*\|)[ \t|:]*-[-\t |:]*\r?$")
 
 
 class Unformatted(str):
