@@ -147,6 +147,20 @@ def test_a_table_of_coefficients_is_read_by_its_headings():
 
 @needs_r
 @pytest.mark.parametrize(
+    ("values", "wanted"),
+    [
+        ("coef(summary(lm(dist ~ speed, cars)))[2, ]", [3.9324, 0.4155, np.nan, np.nan]),
+        ("c(se = 2, estimate = 1)", [1, 2, np.nan, np.nan]),
+        ("c(est = 1, se = 2, lo = -3, hi = 5)", [1, 2, -3, 5]),
+    ],
+)
+def test_one_parameters_values_are_read_by_names_that_tell(values, wanted):
+    found = wb.r(f"function(d) list(b = {values})")(None)["b"]
+    assert found == pytest.approx(wanted, abs=1e-4, nan_ok=True)
+
+
+@needs_r
+@pytest.mark.parametrize(
     ("given", "message"),
     [
         (["function(x) mean(x)"], "values without names"),

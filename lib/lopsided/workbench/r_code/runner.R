@@ -90,12 +90,8 @@ local({
       }
     }
     if (length(dim(x)) == 2) {
-      spellings <- list(
-        c("estimate", "est", "coef", "value"), c("se", "stderror", "secoef"),
-        c("low", "lower", "conflow"), c("high", "upper", "confhigh")
-      )
-      names <- gsub("[^a-z]", "", tolower(colnames(x)))
-      columns <- vapply(spellings, function(one) match(TRUE, names %in% one), 0L)
+      names <- folded(colnames(x))
+      columns <- places(names)
       if (is.na(columns[1])) return("a table with no column named estimate")
       terms <- if ("term" %in% names) x[["term"]] else rownames(x)
       fields <- lapply(seq_len(nrow(x)), function(i) {
@@ -107,7 +103,28 @@ local({
     if (anyDuplicated(names(x))) return("two values with one name")
     numeric <- function(value) is.numeric(value) || is.logical(value)
     if (is.null(x) || !all(vapply(x, numeric, NA))) return(paste("a", class(x)[1], "of other things"))
-    list(enc2utf8(as.character(names(x))), lapply(x, as.numeric))
+    list(enc2utf8(as.character(names(x))), lapply(x, in_order))
+  }
+
+  folded <- function(names) gsub("[^a-z]", "", tolower(names))
+
+  # Where the estimate, se, low and high stand among some headings.
+  places <- function(names) {
+    spellings <- list(
+      c("estimate", "est", "coef", "value"), c("se", "stderror", "secoef"),
+      c("low", "lower", "conflow"), c("high", "upper", "confhigh")
+    )
+    vapply(spellings, function(one) match(TRUE, names %in% one), 0L)
+  }
+
+  # By their names, if all are known or they are a summary's row, whose t and p are no interval.
+  in_order <- function(values) {
+    if (length(values) < 2 || is.null(names(values))) return(as.numeric(values))
+    names <- folded(names(values))
+    at <- places(names)
+    tested <- any(grepl("^([tzp](value)?|statistic|pr[tz])$", names))
+    named <- !is.na(at[1]) && (tested || sum(!is.na(at)) == length(values))
+    as.numeric(if (named) values[at] else values)
   }
 
   load <- function(text, name, folder) {
