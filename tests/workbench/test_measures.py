@@ -130,3 +130,12 @@ def test_the_plot_across_designs_shows_each_cell_and_its_error(estimates):
     )
     assert bars.mean(axis=1) == pytest.approx(cells["ours"])
     assert np.ptp(bars, axis=1) == pytest.approx(3.92 * cells["mc_se"])
+
+
+def test_degrees_of_freedom_serve_the_rows_that_have_no_interval():
+    key = {"design": "d", "estimator": ["own", "t"], "replication": 1, "parameter": "b"}
+    frame = pd.DataFrame(
+        key | {"estimate": 2.3, "se": 1, "df": 5, "low": [1, None], "high": [3, None]}
+    )
+    lows = [wb.runs(frame).estimates("d", name, "low")["b"].item() for name in ("own", "t")]
+    assert lows == pytest.approx([1, 2.3 - 2.570582])

@@ -68,9 +68,12 @@ def _checked(given: pd.DataFrame) -> pd.DataFrame:
     for problem, rows in problems.items():
         if rows.any():
             raise InputError(f"Row {rows.idxmax()} of the estimates {problem}.")
-    if "df" in frame and "low" not in frame:
+    if "df" in frame:
         reach = stdtrit(clean["df"].fillna(np.inf), 0.975) * clean["se"]
-        clean["low"], clean["high"] = clean["estimate"] - reach, clean["estimate"] + reach
+        lacking = clean["low"].isna() & clean["high"].isna()
+        lacking &= clean["df"].notna() | ("low" not in frame)
+        for name, sign in (("low", -1), ("high", 1)):
+            clean[name] = np.where(lacking, clean["estimate"] + sign * reach, clean[name])
     return clean
 
 
