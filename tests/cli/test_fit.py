@@ -96,6 +96,7 @@ CALLS = {
     "ipw sample.csv --formula 'y ~ x' --strata s --fpc p": partial(
         lp.ipw, "y ~ x", SAMPLE, strata="s", fpc="p"
     ),
+    f"{RELOGIT} --fpc 1500": partial(relogit, fpc=1500),
     SUPPLEMENTARY: supplementary,
     f"{SUPPLEMENTARY} --prevalence 1/4 --method gmm --link probit --cluster id": partial(
         supplementary, prevalence=0.25, method="gmm", link="probit", cluster="id"

@@ -134,7 +134,7 @@ def _alternatives(request: Request, fit: "lp.Fit") -> tuple[str, dict[float, dic
         return "the outcome's mean", _other_means(request, fit)
     if request.method in ("ipw", "sel"):
         given = options.get("retention")
-        if given is None:
+        if given is None or isinstance(request.arguments()["retention"], float):
             return "retention", {}
 
         def raised(power: float) -> Any:

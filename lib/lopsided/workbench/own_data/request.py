@@ -2,6 +2,7 @@
 
 import json
 import unicodedata
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from itertools import cycle
@@ -73,6 +74,11 @@ class Request:
         for key in ("strata", "cluster"):
             if self.method == "supplementary" and isinstance(options.get(key), list):
                 options[key] = (options[key],) * 2  # a plain list would be a column for each file
+        for key in ("retention", "fpc"):
+            text = options.get(key)
+            if isinstance(text, str) and all(text not in frame for frame in self.frames.values()):
+                with suppress(ValueError):
+                    options[key] = float(text)
         retention, strata = options.get("retention"), options.get("strata")
         if isinstance(retention, dict) and isinstance(strata, str):
             # Typed labels are text, and the file's may be numbers.
