@@ -54,6 +54,18 @@ def test_terms_keep_their_labels():
     assert names[3] == "C(race, contr.treatment(base='white'))[T.others]"
 
 
+@pytest.mark.parametrize(
+    ("terms", "as_in_r"),
+    [
+        ("age %in% region", "region:age"),
+        ("age * educ %in% region", "age + region:educ + age:region:educ"),
+        ("(age + educ) %in% (male + kids)", "male:kids:age + male:kids:educ"),
+    ],
+)
+def test_a_nested_term_comes_without_the_outer_one(terms, as_in_r):
+    assert prepare(f"~ {terms}", d).names == prepare(f"~ {as_in_r}", d).names
+
+
 def test_names_that_differ_only_in_signs_learn_their_own_scale():
     X = prepare("~ scale(`a $`) + scale(`a %`)", {"a $": age, "a %": educ}).X
     np.testing.assert_allclose(X[:, 1:].std(axis=0, ddof=1), 1)
@@ -116,6 +128,7 @@ def test_code_that_looks_across_rows_is_found_out(term):
         ("ifelse(urban, grade, 0)", "holds levels, not numbers"),
         ("mean(age)", "a value for each row"),
         ("age + offset(educ)", "takes no offset"),
+        ("age - offset(educ)", "To subtract an offset"),
         ("I(2 * offset(educ))", "a term of its own"),
         ("poly(age, 10^6)", "from 1 to 500"),
         ("I(age %in% 1:10^12)", "at most"),

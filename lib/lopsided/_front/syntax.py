@@ -6,8 +6,9 @@ formulaic expands ``+ - * / : ^`` between terms, and never sees the inside of a 
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
 from math import comb
+from operator import mul
 from typing import Any
 
 import pandas as pd
@@ -148,6 +149,9 @@ def _terms(text: str, rest: tuple[str, ...]) -> SimpleFormula:
     terms = getattr(parsed, "root", None)
     if not isinstance(terms, OrderedSet):
         raise InputError(f"The formula must have the form `y ~ x1 + x2`, not `~{text}`.")
+    kept = {f.expr for term in terms for f in term.factors}
+    if any(f.expr.startswith("offset(") and key not in kept for key, f in calculations.items()):
+        raise InputError("A minus removes a term. To subtract an offset, write + offset(-x).")
     return SimpleFormula([Term([calculations.get(f.expr, f) for f in t.factors]) for t in terms])
 
 
@@ -197,7 +201,19 @@ class _BoundedOperators(DefaultOperatorResolver):
                     if old.symbol in ("**", "^")
                     else partial(_product, old.to_terms),
                 )
+            elif old.symbol == "in":  # formulaic's adds the outer terms, and binds no closer than *
+                found[j] = Operator(
+                    "in",
+                    arity=2,
+                    precedence=old.precedence + 1,
+                    associativity="left",
+                    to_terms=_within,
+                )
         return found
+
+
+def _within(nested: Any, outer: Any) -> Any:
+    return OrderedSet(reduce(mul, outer) * term for term in nested) if len(outer) else nested
 
 
 def _product(multiply: Callable[..., Any], left: Any, right: Any) -> Any:
