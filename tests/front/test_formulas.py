@@ -60,9 +60,14 @@ def test_terms_keep_their_labels():
         ("age %in% region", "region:age"),
         ("age * educ %in% region", "age + region:educ + age:region:educ"),
         ("(age + educ) %in% (male + kids)", "male:kids:age + male:kids:educ"),
+        ("age + (educ - 1)", "0 + age + educ"),
+        ("region / (0 + age)", "0 + region + region:age"),
+        ("(age - 1) + 1", "age"),
+        ("age + educ - (educ - 1)", "age"),
+        ("(age + educ)^1", "age + educ"),
     ],
 )
-def test_a_nested_term_comes_without_the_outer_one(terms, as_in_r):
+def test_nesting_and_brackets_give_rs_terms(terms, as_in_r):
     assert prepare(f"~ {terms}", d).names == prepare(f"~ {as_in_r}", d).names
 
 

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import lru_cache, partial, reduce
+from itertools import pairwise
 from math import comb
 from operator import mul
 from typing import Any
@@ -181,7 +182,21 @@ def _masked(text: str) -> tuple[str, dict[str, Factor]]:
             token = f"`{keys.setdefault(factor, f'<calculation {len(keys)}>')}`"
         pieces.append(token)
         at = end + 1
+    pieces += ["- 1"] * _bracket_drops_intercept(pieces)
     return " ".join(pieces), {key: factor for factor, key in keys.items()}
+
+
+def _bracket_drops_intercept(pieces: list[str]) -> bool:
+    """R reads the last 0 or 1 at any depth, as in ``g / (x - 1)``. formulaic does not."""
+    subtracted, drops = [False], False
+    for before, piece in pairwise(["+", *pieces]):
+        if piece == "(":
+            subtracted.append(subtracted[-1] != (before == "-"))
+        elif piece == ")" and len(subtracted) > 1:
+            subtracted.pop()
+        elif piece in ("0", "1") and before in ("+", "-", "("):
+            drops = len(subtracted) > 1 and (piece == "0") ^ (before == "-") ^ subtracted[-1]
+    return drops
 
 
 class _BoundedOperators(DefaultOperatorResolver):
