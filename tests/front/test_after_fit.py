@@ -152,6 +152,23 @@ def test_under_separation_firths_inference_is_by_the_penalised_ratio():
     assert fit.pvalues["x"] < 0.1 * wald.pvalues["x"]
 
 
+def test_a_profile_under_complete_separation_follows_the_highest_peak():
+    x = np.array([-17, -118, -75, 1, -10, -4, 1, 50, -135, -103]) / 100
+    x = np.r_[x, np.array([112, 84, -54, 130, -68, -25, -183, 85, -1, 107]) / 100]
+    X, y = np.column_stack([np.ones(20), x, np.arange(20) % 2]), 1.0 * (x > 0)
+
+    def penalised(betas):
+        index = betas @ X.T
+        information = np.einsum("gi,ia,ib->gab", expit(index) * expit(-index), X, X)
+        return index @ y - np.logaddexp(0, index).sum(1) + np.linalg.slogdet(information)[1] / 2
+
+    fit = lp.relogit(y, X[:, 1:], bias="firth")
+    limit = fit.conf_int().loc["Intercept", 1]
+    grid = np.stack(np.meshgrid(limit, np.linspace(0, 90, 181), np.linspace(-8, 8, 161)), -1)
+    ratio = 2 * (penalised(fit.params.to_numpy()[None]) - penalised(grid.reshape(-1, 3)).max())
+    assert ratio == pytest.approx(stats.chi2.ppf(0.95, 1), abs=0.02)
+
+
 def test_without_separation_firths_intervals_stay_walds():
     fit = logit("x", bias="firth")
     np.testing.assert_allclose(fit.conf_int()[1], fit.params + stats.norm.ppf(0.975) * fit.bse)

@@ -1,6 +1,7 @@
 """Likelihood-ratio tests and profile intervals, for any likelihood with a peak."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -32,10 +33,16 @@ class Peak:
 
     @classmethod
     def of(
-        cls, objective: Objective, start: Array, transform: Array, origin: Array | float = 0.0
+        cls,
+        objective: Objective,
+        start: Array,
+        transform: Array,
+        origin: Array | float = 0.0,
+        rugged: bool = False,
     ) -> "Peak":
-        top = maximise(objective, start)
-        return cls(partial(_climb, objective), top.point, top.value, top.hessian, transform, origin)
+        """A ``rugged`` objective may have several peaks under a restriction."""
+        top, climb = maximise(objective, start), _climb_thrice if rugged else _climb
+        return cls(partial(climb, objective), top.point, top.value, top.hessian, transform, origin)
 
     @property
     def coefficients(self) -> Array:
@@ -112,3 +119,15 @@ def _climb(objective: Objective, start: Array, free: Array, _: float) -> tuple[A
     except FitError:  # far from the peak its parabola is a poor guide, and the origin a safer one
         move = maximise(restricted, -start @ free).point
     return start + free @ move, *objective(start + free @ move)[:2]
+
+
+def _climb_thrice(
+    objective: Objective, start: Array, free: Array, _: float
+) -> tuple[Array, float, Array]:
+    """The highest of the peaks above ``start``, a flatter start and a steeper one."""
+    best, along = _climb(objective, start, free, _), free @ (free.T @ start)
+    for other in (start - along, start + 2 * along) if free.size else ():
+        with suppress(FitError):
+            if (found := _climb(objective, other, free, _))[1] > best[1] + 1e-8:
+                best = found
+    return best

@@ -159,7 +159,7 @@ class RareEventsModel(LogitModel):
             Penalised(*data) if self.recipe.bias == "firth" else lambda b: log_likelihood(b, *data)
         )
         start = np.linalg.solve(basis.transform, fit.params.to_numpy())
-        return Peak.of(objective, start, basis.transform)
+        return Peak.of(objective, start, basis.transform, rugged=self.separated)
 
     def log_likelihood(self, fit: Fit) -> tuple[float, int, float]:
         if self.recipe.bias == "firth":
