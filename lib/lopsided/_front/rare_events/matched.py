@@ -12,7 +12,7 @@ from lopsided._front.cautions import few_clusters
 from lopsided._front.fit import Fit
 from lopsided._front.matrix import ModelMatrix
 from lopsided._front.model import WALD_INSTEAD, NotOffered
-from lopsided._front.rare_events.model import LogitModel
+from lopsided._front.rare_events.risks import LogitModel
 from lopsided._front.sampling import Drawn, Options
 from lopsided._numerics import Array
 from lopsided._numerics.profile import Peak

@@ -1,7 +1,6 @@
-"""What a rare-events fit can say: risks, their contrasts, odds ratios, and sample sizes."""
+"""What a rare-events fit can say: its intervals and tests, marginal effects, and sample sizes."""
 
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,48 +9,29 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, expit, logit, ndtr
 
-from lopsided._estimators.rare_events import probabilities
 from lopsided._estimators.rare_events.bias import Weights
 from lopsided._estimators.rare_events.coefficients import Coefficients
 from lopsided._estimators.rare_events.firth import Penalised
 from lopsided._estimators.rare_events.planning import Pilot
 from lopsided._estimators.rare_events.selection import case_control_weights, prior_offset
 from lopsided._front import columns
-from lopsided._front.caller import caller
 from lopsided._front.fit import Fit
 from lopsided._front.matrix import ModelMatrix
 from lopsided._front.model import (
     WALD_INSTEAD,
-    Model,
     NotOffered,
-    critical_value,
     wald_interval,
     wald_statistic,
 )
+from lopsided._front.rare_events.risks import NORMAL, RiskModel, own_coefficients
 from lopsided._front.sampling import Drawn
 from lopsided._numerics import Array
 from lopsided._numerics.basis import standardise
-from lopsided._numerics.links import LOGIT
 from lopsided._numerics.logit import is_separated, log_likelihood
 from lopsided._numerics.matrices import gram, invert
 from lopsided._numerics.profile import Peak
 from lopsided._numerics.sandwich import Sampling, product
-from lopsided.errors import InputError, LopsidedWarning, check_choice
-
-_METHODS: dict[str, Callable[[Array, Array], Array]] = {
-    "plugin": probabilities.plug_in,
-    "bayes": probabilities.approximate_bayes,
-    "unbiased": probabilities.approximately_unbiased,
-    "simulated": probabilities.simulated,
-    "integral": probabilities.integral,
-}
-
-_LIMITS = ["conf.low", "conf.high"]
-_COLUMNS = ["estimate", *_LIMITS]
-_NORMAL = "an interval that takes the coefficients for normal", "conf_int() has sounder ones."
-
-# An estimate and its two confidence limits, under one set of coefficients.
-Quantity = Callable[[Coefficients], Sequence[Array]]
+from lopsided.errors import InputError
 
 
 class Recipe(NamedTuple):
@@ -63,18 +43,7 @@ class Recipe(NamedTuple):
     intervals: str | None = "wald"
 
 
-class LogitModel(Model):
-    def curve(self, index: Array) -> tuple[Array, Array]:
-        return LOGIT.probability(index)[:2]
-
-    def odds_ratios(self, fit: Fit, alpha: float) -> pd.DataFrame:
-        return np.exp(self.estimates(fit, alpha).drop(index="Intercept", errors="ignore"))
-
-    def estimates(self, fit: Fit, alpha: float) -> pd.DataFrame:
-        return fit.conf_int(alpha).set_axis(_LIMITS, axis=1).assign(estimate=fit.params)[_COLUMNS]
-
-
-class RareEventsModel(LogitModel):
+class RareEventsModel(RiskModel):
     offers = (
         "bounds",
         "first_difference",
@@ -101,7 +70,7 @@ class RareEventsModel(LogitModel):
             prevalence,
             recipe,
         )
-        self.across = across  # the fits over a range of prevalences, if one was given
+        self.across = across
 
     def restore(self, fit: Fit) -> None:
         if "clusters" in str(fit.details["Standard errors"]):
@@ -187,8 +156,11 @@ class RareEventsModel(LogitModel):
 
     # Over a range of prevalences, an interval is the union and a p-value the largest.
 
+    def _each(self, fit: Fit) -> list[Coefficients]:
+        return self.across or [own_coefficients(fit)]
+
     def _moves(self, fit: Fit) -> Array:
-        return np.array([c.estimate for c in self.across or [_own(fit)]]) - fit.params.to_numpy()
+        return np.array([c.estimate for c in self._each(fit)]) - fit.params.to_numpy()
 
     def conf_int(self, fit: Fit, alpha: float, method: str | None = None) -> tuple[Any, Any]:
         if method == "wald" or not (method or self.profiled):
@@ -207,13 +179,13 @@ class RareEventsModel(LogitModel):
             rows = np.eye(len(zeros))
             p = chdtrc(1, [peak.ratio(rows[[j]], zeros[[j]]) for j in range(len(zeros))])
         else:
-            errors = [np.sqrt(c.covariance.diagonal()) for c in self.across or [_own(fit)]]
+            errors = [np.sqrt(c.covariance.diagonal()) for c in self._each(fit)]
             p = 2 * ndtr(-abs(estimates / errors).min(axis=0))
         return np.where(estimates.min(axis=0) * estimates.max(axis=0) > 0, p, 1.0)
 
     def wald(self, fit: Fit, matrix: Array, values: Array) -> float:
         self._warn_of_wald("Wald's test", "Use lr_test().")
-        fits = self.across or [_own(fit)]
+        fits = self._each(fit)
         return min(wald_statistic(c.estimate, c.covariance, matrix, values) for c in fits)
 
     def ratio(self, fit: Fit, matrix: Array, values: Array) -> float:
@@ -235,71 +207,6 @@ class RareEventsModel(LogitModel):
 
         return self._tabulate(fit, coefficient, fit.params.index, bounded=True)
 
-    def _warn_of_wald(self, what: str, way_out: str) -> None:
-        if self.separated:
-            message = f"The data are separated, and {what} is then not to be trusted. {way_out}"
-            warnings.warn(message, LopsidedWarning, stacklevel=caller()[1])
-
-    # Risks
-
-    def predict(
-        self,
-        fit: Fit,
-        data: Any = None,
-        *,
-        method: str = "plugin",
-        interval: bool = False,
-        alpha: float = 0.05,
-    ) -> pd.Series | pd.DataFrame:
-        X, offset, index = self.rows(data)
-
-        def risk(coefficients: Coefficients) -> Sequence[Array]:
-            mean, variance = probabilities.index_moments(X, coefficients, offset)
-            limits = expit(wald_interval(mean, np.sqrt(variance), alpha))
-            return _probability(method, mean, variance), *limits
-
-        table = self._tabulate(fit, risk, index)
-        if interval:
-            self._warn_of_wald(*_NORMAL)
-            return table
-        return table.drop(columns=_LIMITS) if self.across else table["estimate"]
-
-    def contrast(
-        self, fit: Fit, combine: np.ufunc, at: Any, baseline: Any, method: str, alpha: float
-    ) -> pd.DataFrame:
-        critical_value(alpha)
-        (X1, o1, index1), (X0, o0, index0) = (self.rows(self.completed(r)) for r in (at, baseline))
-        if len(X1) != len(X0) and min(len(X1), len(X0)) != 1:
-            raise InputError("`at` and `baseline` need equally many rows, or one of them one row.")
-        self._warn_of_wald(*_NORMAL)
-        X = np.array(np.broadcast_arrays(X1, X0))
-        offsets = np.array([np.broadcast_to(offset, X.shape[1]) for offset in (o1, o0)])
-
-        def contrast(c: Coefficients) -> Sequence[Array]:
-            moments = (probabilities.index_moments(X[j], c, offsets[j]) for j in (0, 1))
-            pairs = (
-                probabilities.paired_draws(X[:, i], offsets[:, i], c) for i in range(X.shape[1])
-            )
-            limits = [np.quantile(combine(*pair), [alpha / 2, 1 - alpha / 2]) for pair in pairs]
-            return combine(*(_probability(method, *m) for m in moments)), *np.transpose(limits)
-
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return self._tabulate(fit, contrast, max(index1, index0, key=len))
-
-    def _tabulate(
-        self, fit: Fit, quantity: Quantity, index: pd.Index, bounded: bool = False
-    ) -> pd.DataFrame:
-        """The quantity, with its extremes and the union of its intervals over the prevalences."""
-        estimate, low, high = quantity(_own(fit))
-        least = greatest = estimate
-        for value, lower, upper in map(quantity, self.across):
-            least, greatest = np.minimum(least, value), np.maximum(greatest, value)
-            low, high = np.minimum(low, lower), np.maximum(high, upper)
-        bounds = {"bound.low": least, "bound.high": greatest} if self.across or bounded else {}
-        return pd.DataFrame(
-            {"estimate": estimate, **bounds, "conf.low": low, "conf.high": high}, index
-        )
-
     # Marginal effects
 
     def over(self, fit: Fit) -> str:
@@ -308,7 +215,7 @@ class RareEventsModel(LogitModel):
         return "the population, to whose prevalence the sample's rows are weighted"
 
     def population(self, fit: Fit) -> tuple[pd.DataFrame, Array]:
-        self._warn_of_wald(*_NORMAL)
+        self._warn_of_wald(*NORMAL)
         frame, shares = super().population(fit)
         if self.prevalence is not None:
             shares *= np.where(
@@ -386,20 +293,3 @@ class RareEventsModel(LogitModel):
         return Pilot(
             standardise(self.X), index, self.prevalence or ones / fit.nobs, ones, zeros, mass
         )
-
-
-def _own(fit: Fit) -> Coefficients:
-    return Coefficients(fit.params.to_numpy(), fit.cov_params().to_numpy())
-
-
-def _probability(method: str, index: Array, variance: Array) -> Array:
-    check_choice("method", method, _METHODS)
-    risk = _METHODS[method](index, variance)
-    if outside := int(np.sum((risk < 0) | (risk > 1))):
-        warnings.warn(
-            f"The approximation left [0, 1] in {outside} rows, and was cut back. "
-            'method="integral" allows for the uncertainty without approximating.',
-            LopsidedWarning,
-            stacklevel=2,
-        )
-    return np.clip(risk, 0.0, 1.0)
