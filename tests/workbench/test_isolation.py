@@ -50,6 +50,35 @@ def test_an_estimator_owes_nothing_to_its_neighbours(engine):
     assert crowd.sample("d", 7)["frame"]["z"].mean() == alone["frame"][7]
 
 
+def test_whatever_holds_a_global_stream_draws_from_the_seeded_one(engine):
+    normal, gauss = np.random.normal, random.gauss
+
+    def generate(design, rng):
+        return {"law": design.law, "held": design.law.random(), "np": normal(), "py": gauss()}
+
+    def estimate(sample):
+        return sample | {"law": sample["law"].random()}
+
+    designs = wb.grid(law={"t": normal.__self__})  # as a SciPy distribution holds it
+    runs = wb.simulate(generate, {"e": estimate}, designs, replications=52, seed=1, **engine)
+    drawn = runs.estimates("law=t", "e")
+    assert len(np.unique(drawn)) == drawn.size
+    assert drawn["held"][51] == runs.sample("law=t", 51)["held"]
+
+
+def test_a_stream_that_the_study_keeps_is_never_replayed(tmp_path):
+    def distinct(replications=100, **options):
+        designs = wb.grid(own={"a": np.random.default_rng(0)})
+        options = {"replications": replications, "seed": 1, "jobs": 1} | options
+        runs = wb.simulate(lambda d, _: {"u": d.own.random()}, {"e": dict}, designs, **options)
+        return runs.estimates("own=a", "e")["u"].nunique()
+
+    assert [distinct(), distinct(50, cache=tmp_path), distinct(cache=tmp_path)] == [100, 50, 100]
+    for options in ({"jobs": 2}, {"timeout": 5}):
+        with pytest.raises(lp.LopsidedError, match="random stream of its own"):
+            distinct(**options)
+
+
 @dataclass
 class Nested:
     rows: np.ndarray

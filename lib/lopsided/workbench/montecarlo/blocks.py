@@ -17,7 +17,7 @@ import numpy as np
 from lopsided._numerics.threads import one_thread
 from lopsided.errors import FitError, InputError, LopsidedError, LopsidedWarning
 from lopsided.workbench.montecarlo import ledger, outcomes
-from lopsided.workbench.montecarlo.copies import own_copy
+from lopsided.workbench.montecarlo.copies import own_copy, sparing
 from lopsided.workbench.montecarlo.outcomes import Failure, Outcome
 
 SIZE = 50
@@ -67,6 +67,7 @@ class Experiment:
     stream: Callable[[int, int], Any] | None
     failures: tuple[type[Exception], ...] = ()
     timeout: float | None = None
+    held: tuple[Any, ...] = ()  # random streams that the study's own code keeps
     # What the caller has turned into errors, so that a worker does likewise.
     strict_warnings: list[Any] = field(default_factory=lambda: _strict(warnings.filters))
     arithmetic: Any = field(default_factory=np.geterr)
@@ -81,7 +82,7 @@ class Experiment:
 
     def sample(self, replication: int) -> Any:
         with _own_streams():
-            return self.draw(_copy_or_same(self.design), replication)
+            return self.draw(_copy_or_same(self.design, self.held), replication)
 
     def draw(self, design: Any, replication: int) -> Any:
         _seed_globals(self.salt(GENERATOR), replication)
@@ -114,7 +115,7 @@ class _Runner:
     def __init__(self, experiment: Experiment, heard: list[Any], gate: Gate | None) -> None:
         self.block = Block()
         self._experiment, self._heard, self._gate = experiment, heard, gate
-        self._design = _copy_or_same(experiment.design)
+        self._design = _copy_or_same(experiment.design, experiment.held)
         self._counted = _FAILURES + experiment.failures
         self._counted_in_drawing: tuple[type[Exception], ...] = (ForeignError, *experiment.failures)
         self._takes_rng = {name: _takes_rng(f) for name, f in experiment.estimators.items()}
@@ -168,7 +169,7 @@ class _Runner:
 
     def _fit(self, name: str, sample: Any, replication: int) -> Any:
         try:
-            own = own_copy(sample, {})
+            own = own_copy(sample, sparing())
         except Exception:  # the same seed draws the same sample
             own = self._experiment.draw(self._design, replication)
             self._heard.clear()
@@ -234,10 +235,12 @@ def _own_streams() -> Iterator[None]:
             random.setstate(states[1])
 
 
-def _copy_or_same(design: Any) -> Any:
+def _copy_or_same(design: Any, held: tuple[Any, ...]) -> Any:
     """A worker has a copy of the design, so this process must not let a generator change it."""
+    if type(design).__eq__ is object.__eq__:
+        return design
     try:
-        return design if type(design).__eq__ is object.__eq__ else copy.deepcopy(design)
+        return copy.deepcopy(design, sparing(held))
     except Exception:
         return design
 

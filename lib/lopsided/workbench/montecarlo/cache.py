@@ -47,6 +47,8 @@ class Cache:
             fingerprint.describe([experiment, json.dumps(probe.results)], after)
             for experiment, probe in zip(experiments, probes, strict=True)
         ]
+        if reach.has_drawn():
+            after.obstacle = "it draws from a random stream of its own, and not from its `rng`."
         if after.obstacle:
             message = (
                 f"This study runs without the cache, which cannot identify it: {after.obstacle}"

@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -59,6 +60,7 @@ def simulate(
     ]
     reach = fingerprint.Reach()
     fingerprint.describe(experiments, reach)
+    experiments = [replace(one, held=tuple(reach.streams)) for one in experiments]
     freshness.refuse_stale(reach.modules, reach.functions)
     ledger.begin_study()
     workers = Workers(reach, jobs or settings.jobs, scheduler or settings.scheduler)
@@ -78,7 +80,8 @@ def simulate(
     if tasks:
         if not (cache or settings.cache or timeout):  # the cache has tried every design already
             # A mistake shows here with a plain traceback, and numba compiles once for all workers.
-            workers.run_here(experiments[0], range(1))
+            for experiment in experiments if reach.streams else experiments[:1]:
+                workers.run_here(experiment, range(1))
         with _progress(settings, len(experiments) * replications, runs.cached) as bar:
             for position, block in workers.run(tasks):
                 experiment, span = tasks[position]

@@ -5,6 +5,7 @@ import hashlib
 import io
 import os
 import pickle
+import random
 import re
 import sys
 from collections.abc import Iterable
@@ -15,9 +16,12 @@ from pathlib import Path, PurePath
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from lopsided.workbench.montecarlo import freshness, ledger
+import numpy as np
+
+from lopsided.workbench.montecarlo import copies, freshness, ledger
 
 _GLOBAL_LOADS = ("LOAD_GLOBAL", "LOAD_NAME")
+_STREAMS = (np.random.Generator, np.random.RandomState, random.Random)
 _FILE_NAME = re.compile(r"[^\n\0]{1,250}\.[A-Za-z]\w{0,7}")
 
 
@@ -29,7 +33,12 @@ class Reach:
     functions: list[FunctionType] = field(default_factory=list)
     memoised: list[Any] = field(default_factory=list)
     file_names: set[str] = field(default_factory=set)
+    streams: dict[Any, bytes] = field(default_factory=dict)  # each with its state when it was met
     obstacle: str = ""
+
+    def has_drawn(self) -> bool:
+        """From a stream that the code keeps, and that no replication's seed reaches."""
+        return any(pickle.dumps(stream) != state for stream, state in self.streams.items())
 
     @cached_property
     def modules(self) -> dict[str, ModuleType]:
@@ -76,6 +85,10 @@ class _Describer(pickle.Pickler):
             self._reach.file_names.add(str(thing))
 
     def reducer_override(self, thing: Any) -> Any:
+        if reference := copies.by_reference(thing):
+            return reference
+        if type(thing) in _STREAMS:
+            self._reach.streams[thing] = pickle.dumps(thing)
         description = self._describe(thing)
         if description is not None:
             return tuple, (description,)

@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import io
 import os
 import pickle
 import platform
@@ -10,11 +11,12 @@ import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import cloudpickle
 
 from lopsided.errors import InputError
-from lopsided.workbench.montecarlo import ledger
+from lopsided.workbench.montecarlo import copies, ledger
 from lopsided.workbench.montecarlo.blocks import TURN, Experiment
 from lopsided.workbench.montecarlo.fingerprint import Reach
 
@@ -57,13 +59,15 @@ class Parcel:
 
     @classmethod
     def pack(cls, experiment: Experiment, origin: Origin) -> "Parcel":
+        buffer = io.BytesIO()
         try:
-            return cls(cloudpickle.dumps(experiment), origin, experiment.timeout)
+            _Packer(buffer).dump(experiment)
         except (pickle.PicklingError, TypeError) as error:
             raise InputError(
                 f"This study cannot be sent to another process ({error}). "
                 "Run it with jobs=1 and no timeout."
             ) from error
+        return cls(buffer.getvalue(), origin, experiment.timeout)
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[Experiment]:
@@ -87,6 +91,11 @@ class Parcel:
                 ) from error
             yield experiment
             _refuse_other_code(origin)
+
+
+class _Packer(cloudpickle.Pickler):
+    def reducer_override(self, thing: Any) -> Any:
+        return copies.by_reference(thing) or super().reducer_override(thing)
 
 
 def _process() -> str:

@@ -48,6 +48,13 @@ class Workers:
 
     def _parcel(self, experiment: Experiment) -> Parcel:
         if experiment.label not in self._parcels:
+            # Under a timeout nothing runs here, so a draw would go unseen.
+            if self._reach.has_drawn() or (experiment.timeout and self._reach.streams):
+                raise InputError(
+                    "This study keeps a random stream of its own, whose numbers every worker "
+                    "would repeat. Draw from the generator's second argument, and give an "
+                    "estimator an argument named `rng`. Or run it with jobs=1 and no timeout."
+                )
             self._parcels[experiment.label] = Parcel.pack(experiment, self._origin)
         return self._parcels[experiment.label]
 
