@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import zipfile
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -210,3 +211,21 @@ def test_a_cell_without_a_value_is_named(tmp_path, cell, note):
 def test_an_option_that_does_not_apply_is_mentioned(tmp_path):
     TABLE.to_parquet(tmp_path / "d.parquet")
     noted(tmp_path / "d.parquet", "`header` does not apply", header=2)
+
+
+def test_a_partition_keeps_its_zeros_and_its_fractions(tmp_path):
+    frame = pd.DataFrame({"y": [1, 2, 3], "code": ["01", "1", None], "dose": [0.5, 1.5, 2.0]})
+    frame.to_parquet(tmp_path / "d", partition_cols=["code", "dose"])
+    assert {name: plain(values) for name, values in lp.read(tmp_path / "d").items()} == {
+        name: plain(values) for name, values in frame.items()
+    }
+
+
+def test_a_code_for_missing_is_found_in_any_precision(tmp_path):
+    single = np.float32([0.5, 99.9])
+    pd.DataFrame({"x": single}).to_stata(tmp_path / "d.dta", write_index=False)
+    table = pa.table({"x": single, "d": [Decimal("0.50"), Decimal("99.90")]})
+    parquet.write_table(table, tmp_path / "d.parquet")
+    for name in ("d.dta", "d.parquet"):
+        for _, values in lp.read(tmp_path / name, missing=99.9).items():
+            assert plain(values) == [0.5, None]

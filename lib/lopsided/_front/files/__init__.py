@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
+from numbers import Integral
 from pathlib import Path
 
 import pandas as pd
@@ -83,6 +84,9 @@ def read_numbered(
     """As ``read``, indexed by the file's own row numbers, so that messages point into the file."""
     check_choice("decimal", decimal, (".", ",", None))
     check_choice("labels", labels, (True, False))
+    if header is not None and not (isinstance(header, Integral) and header >= 1):
+        raise InputError(f"`header` is a line's number, counted from 1, not {header!r}.")
+    sheet = None if sheet is None else str(sheet)  # a worksheet may be named for its year
     reading = Reading(sheet, encoding, separator, decimal, header, labels, missing)
     path = Path(path).expanduser()
     with _naming(path), archives.unpacked(path, reading) as plain:

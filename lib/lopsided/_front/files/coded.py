@@ -4,8 +4,10 @@ import json
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lopsided._front.columns import word
@@ -67,8 +69,12 @@ def _without(values: pd.Series, markers: Markers, labels: dict[Any, str]) -> pd.
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values.cat.remove_categories([x for x in values.cat.categories if x in gone])
     if values.dtype.kind in "iuf":
-        return values.mask(values.isin([x for x in gone if not isinstance(x, str)]))
-    return values.mask(values.isin([*markers.words, *by_label]))
+        numbers: list[Any] = [x for x in gone if not isinstance(x, str)]
+        with np.errstate(over="ignore"):  # Stata keeps 99.9 in single precision, by default
+            singles = [float(np.float32(x)) for x in numbers if not float(x).is_integer()]
+        return values.mask(values.isin(numbers + singles))
+    decimals = [Decimal(repr(x)) for x in markers.numbers] if values.dtype == object else []
+    return values.mask(values.isin([*markers.words, *by_label, *decimals]))
 
 
 def _names_levels(codes: list[Any], labels: dict[Any, str]) -> bool:

@@ -1,5 +1,6 @@
 """A Parquet file, or a folder of them as Spark and Arrow write one table."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -33,6 +34,24 @@ def _folder(path: Path) -> pa.Table:
     ):
         raise InputError("This is a folder, and holds no Parquet files. Name a file in it.")
     parts = dataset.dataset(path, partitioning="hive")
-    schemas = [parts.schema, *(part.physical_schema for part in parts.get_fragments())]
+    schemas = []
+    for name in parts.files:
+        with Path(name).open("rb") as file:  # a study's cache sees only what Python opens
+            schemas.append(parquet.read_schema(file))
     schema = pa.unify_schemas(schemas, promote_options="permissive")
-    return dataset.dataset(path, schema, partitioning="hive").to_table()
+    keys = [key for key in parts.schema.names if key not in schema.names]
+    for key in keys:
+        schema = schema.append(pa.field(key, pa.string()))
+    table = dataset.dataset(path, schema, partitioning="hive").to_table()
+    for key in keys:
+        table = table.set_column(schema.get_field_index(key), key, _typed(table[key]))
+    return table
+
+
+def _typed(key: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The values in folders' names. Arrow would make 01 and 1 one number, and leave 0.5 as text."""
+    written = key.unique().drop_null().to_pylist()
+    for kind, fraction in ((pa.int64(), ""), (pa.float64(), r"(\.\d+)?(e[-+]?\d+)?")):
+        if all(re.fullmatch(r"-?(0|[1-9]\d{0,14})" + fraction, text) for text in written):
+            return key.cast(kind)
+    return key

@@ -114,7 +114,7 @@ class _Column:
             result = self.plain.numbers
         else:
             bare = pc.replace_substring_regex(self.text, f"[ '{',' if mark == '.' else '.'}]", "")
-            if _any_match(bare, r"^\d{16,}$"):  # too long for a double to hold exactly
+            if _any_match(bare, r"^[-+]?\d{16,}$"):  # too long for a double to hold exactly
                 return None
             bare = pc.replace_substring(bare, ",", ".")
             if self.percent:  # by the exponent, so that 7% is exactly what 0.07 is
