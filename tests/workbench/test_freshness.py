@@ -1,11 +1,14 @@
 """A study runs the code and the data that are on disk now, or is refused."""
 
+import functools
 import gzip
 import importlib
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -137,3 +140,47 @@ def test_a_cache_that_cannot_be_written_only_costs_time(modules):
     Path("cache").touch()
     design = modules(study_helper="LEVEL = 10", study_design=DESIGN % 1)
     assert largest(design, jobs=1, cache="cache/inside") == (11, 0)
+
+
+def test_a_setting_that_shows_in_few_replications_starts_afresh(tmp_path, monkeypatch, engine):
+    class Scaled:
+        def __init__(self, function, by):
+            functools.update_wrapper(self, function, updated=())
+            self.by = by
+
+        def __call__(self, u):
+            return {"b": self.by * self.__wrapped__(u)}
+
+    def level(u):
+        return level.shift + int(os.environ["STUDY_LEVEL"]) if u < 0.1 else 0
+
+    def run(variable, shift, by):
+        monkeypatch.setenv("STUDY_LEVEL", variable)
+        level.shift = shift
+        study = SimpleNamespace(generate=lambda _, rng: rng.random(), estimate=Scaled(level, by))
+        return largest(study, cache=tmp_path, **engine)
+
+    settings = [("1", 0, 1), ("1", 0, 1), ("2", 0, 1), ("2", 1, 1), ("2", 1, 2)]
+    assert [run(*one) for one in settings] == [(1, 0), (1, 100), (2, 0), (3, 0), (6, 0)]
+
+
+def test_labels_that_are_no_text_come_back_from_the_cache(tmp_path):
+    estimators = {0.5: lambda u: {"b": 1}, ("k", 2): lambda u: {"b": 2}}
+    for cached in (0, 2):
+        runs = wb.simulate(lambda *_: 0, estimators, {1: 0}, replications=2, seed=1, cache=tmp_path)
+        assert (runs.cached, runs.summarise("mean")["ours"].tolist()) == (cached, [1, 2])
+
+
+@pytest.mark.parametrize(("name", "read"), [("rows.parquet", pd.read_parquet), ("rows", lp.read)])
+def test_a_changed_part_of_a_parquet_folder_starts_afresh(tmp_path, monkeypatch, name, read):
+    monkeypatch.chdir(tmp_path)
+    Path(name).mkdir()
+    study = SimpleNamespace(
+        generate=lambda _, rng: rng.random(),
+        estimate=lambda u: {"b": read(name)["x"][0] if u < 0.1 else 0},
+    )
+    found = []
+    for value in (1, 1, 2):
+        pd.DataFrame({"x": [value]}).to_parquet(f"{name}/part.parquet")
+        found.append(largest(study, jobs=1))
+    assert found == [(1, 0), (1, 100), (2, 0)]

@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from lopsided.errors import LopsidedWarning
 from lopsided.workbench import atomic
@@ -34,17 +35,18 @@ class Cache:
         run: Callable[[Experiment, range], Block],
     ) -> None:
         self._folders: dict[str, Path] = {}
+        self._estimators = list(experiments[0].estimators)
         self._digest = cache(ledger.file_digest)
         if folder is None:
             return
         for function in reach.memoised:  # it may hold a file as it was, or hide that it reads one
             function.cache_clear()
         # A fresh first replication is part of the key. It shows some changes that neither code
-        # nor files can, such as an environment variable's.
+        # nor files can, such as that of another library's setting.
         probes = [run(experiment, range(1)) for experiment in experiments]
         after = fingerprint.Reach()
         keys = [
-            fingerprint.describe([experiment, json.dumps(probe.results)], after)
+            fingerprint.describe([experiment, json.dumps(_listed(probe))], after)
             for experiment, probe in zip(experiments, probes, strict=True)
         ]
         if reach.has_drawn():
@@ -75,7 +77,9 @@ class Cache:
         except (OSError, EOFError, ValueError, TypeError, zlib.error):
             return None
         current = all(self._digest(file) == digest for file, digest in files.items())
-        return Block(results, said) if current and name == [path.parent.name, path.name] else None
+        if not current or name != [path.parent.name, path.name]:
+            return None
+        return Block([dict(zip(self._estimators, row, strict=True)) for row in results], said)
 
     def save(self, label: str, replications: range, block: Block) -> None:
         if label not in self._folders or block.files is None:
@@ -83,12 +87,17 @@ class Cache:
         # A file that has changed during the run may have been read in either state.
         if ledger.unchanged(self._files) and ledger.unchanged(block.files):
             path, files = self._path(label, replications), self._files | block.files
-            entry = [[path.parent.name, path.name], block.results, block.warnings, files]
+            entry = [[path.parent.name, path.name], _listed(block), block.warnings, files]
             with contextlib.suppress(OSError):  # a full or read-only disk only costs time later
                 atomic.write(path, gzip.compress(json.dumps(entry).encode(), compresslevel=1))
 
     def _path(self, label: str, replications: range) -> Path:
         return self._folders[label] / f"{replications.start}-{replications.stop}.json.gz"
+
+
+def _listed(block: Block) -> list[Any]:
+    """Without the estimators' labels, which JSON would turn into text."""
+    return [list(outcomes.values()) for outcomes in block.results]
 
 
 def _prune(folder: Path) -> None:

@@ -33,6 +33,7 @@ class Reach:
     functions: list[FunctionType] = field(default_factory=list)
     memoised: list[Any] = field(default_factory=list)
     file_names: set[str] = field(default_factory=set)
+    variables: dict[str, str | None] = field(default_factory=dict)  # of the environment
     streams: dict[Any, bytes] = field(default_factory=dict)  # each with its state when it was met
     obstacle: str = ""
 
@@ -47,7 +48,8 @@ class Reach:
     def files(self) -> ledger.Digests:
         """The files that the code names, which covers readers that Python does not see."""
         folders = {Path.cwd(), *(Path(str(m.__file__)).parent for m in self.modules.values())}
-        paths = (os.path.normpath(folder / name) for name in self.file_names for folder in folders)
+        paths = [os.path.normpath(folder / name) for name in self.file_names for folder in folders]
+        paths += [str(part) for p in paths if p.endswith(".parquet") for part in Path(p).rglob("*")]
         return {p: ledger.file_digest(p) for p in sorted(paths) if os.path.isfile(p)}  # noqa: PTH113
 
 
@@ -116,7 +118,7 @@ class _Describer(pickle.Pickler):
             return self._describe_definition(thing)
         # Compiled, memoised, static and class methods all keep the plain function.
         wrapped = getattr(thing, "__wrapped__", None)
-        if not isinstance(wrapped, FunctionType):
+        if not isinstance(wrapped, FunctionType) or _is_own(type(thing).__module__):
             return None
         if hasattr(thing, "cache_clear") and _is_own(wrapped.__module__):
             self._reach.memoised.append(thing)
@@ -140,7 +142,7 @@ class _Describer(pickle.Pickler):
             return [thing.__qualname__, thing.__bases__, members]
         cells = [cell.cell_contents for cell in thing.__closure__ or ()]
         parts = [thing.__code__, thing.__defaults__, thing.__kwdefaults__, cells]
-        return [*parts, self._globals(thing, cells)] if own else parts
+        return [*parts, vars(thing), self._globals(thing, cells)] if own else parts
 
     def _globals(self, function: FunctionType, cells: list[Any]) -> list[Any]:
         """The globals that the function loads, and what it may take from the user's modules."""
@@ -154,7 +156,12 @@ class _Describer(pickle.Pickler):
         values = {name: scope[name] for name in sorted(loaded & scope.keys())}
         holders = [*values.values(), *cells, *map(sys.modules.get, sorted(imported))]
         names = sorted({name for code in codes for name in code.co_names})
-        return [values, _attributes(holders, names, set())]
+        variables = {}
+        if not {"environ", "getenv"}.isdisjoint(names):
+            words = [c for code in codes for c in code.co_consts] + list(values.values())
+            variables = {w: os.getenv(w) for w in words if type(w) is str and w.isidentifier()}
+        self._reach.variables |= variables
+        return [values, variables, _attributes(holders, names, set())]
 
 
 def _attributes(holders: Iterable[Any], names: list[str], seen: set[str]) -> list[Any]:

@@ -35,6 +35,7 @@ class Origin:
     library: str
     modules: ledger.Digests
     files: ledger.Digests
+    variables: dict[str, str | None]  # those of the environment that the study's code names
 
     @classmethod
     def here(cls, reach: Reach) -> "Origin":
@@ -46,6 +47,7 @@ class Origin:
             ledger.library_digest(),
             {name: ledger.file_digest(str(m.__file__)) for name, m in reach.modules.items()},
             reach.files(),
+            reach.variables,
         )
 
 
@@ -104,7 +106,7 @@ def _process() -> str:
 
 @contextlib.contextmanager
 def _at(origin: Origin) -> Iterator[None]:
-    """On the same machine, relative paths and imports mean what they mean to the caller."""
+    """On the same machine, paths, imports and the environment mean what they mean to the caller."""
     if origin.machine != platform.node() or not Path(origin.folder).is_dir():
         yield
         return
@@ -114,12 +116,21 @@ def _at(origin: Origin) -> Iterator[None]:
     except OSError:  # deleted since the worker started
         folder = Path(origin.folder)
     os.chdir(origin.folder)
+    variables = _exchange(origin.variables)
     try:
         yield
     finally:
         sys.path = path
+        _exchange(variables)
         with contextlib.suppress(OSError):
             os.chdir(folder)
+
+
+def _exchange(variables: dict[str, str | None]) -> dict[str, str | None]:
+    """Set these in the environment, and give what they were."""
+    former = {name: os.environ.pop(name, None) for name in variables}
+    os.environ.update({name: value for name, value in variables.items() if value is not None})
+    return former
 
 
 def _forget_if_stale(origin: Origin) -> None:
