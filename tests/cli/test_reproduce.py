@@ -11,6 +11,9 @@ import psutil
 import pytest
 from distributed import LocalCluster
 
+import lopsided as lp
+from lopsided.workbench.notebooks import Notebook
+
 STUDY = """
 from lopsided import workbench as wb
 runs = wb.simulate(lambda n, rng: rng.normal(size=n), {"e": lambda x: {"b": x.mean()}}, {"n=4": 4},
@@ -85,6 +88,18 @@ def test_bad_input_is_refused_before_anything_runs(project, command, arguments, 
     run = command("reproduce", *arguments, cwd=project)
     assert (run.returncode, message in run.stderr) == (2, True), run.stderr
     assert not (project / "reports").exists()
+
+
+def test_a_count_may_be_written_as_a_power_but_not_computed(tmp_path):
+    def injected(count):
+        cell = nbformat.v4.new_code_cell(f"replications = 2\npaper_replications = {count}")
+        cell.metadata.tags = ["parameters"]
+        nbformat.write(nbformat.v4.new_notebook(cells=[cell]), tmp_path / "n.ipynb")
+        return Notebook.open(tmp_path / "n.ipynb").parameters({}, quick=False)
+
+    assert injected("5 * 10**3") == {"replications": 5000}
+    with pytest.raises(lp.LopsidedError, match="plain numbers"):
+        injected("int(1e4)")
 
 
 def test_a_users_readme_is_not_overwritten(project, command):

@@ -55,6 +55,11 @@ def test_pairing_decides_what_two_separate_errors_could_not():
     assert [a.near(b, 0.2).verdict, a.near(b, 0.001).verdict] == ["holds", "fails"]
 
 
+def test_at_most_is_judged_as_less():
+    a, b = (twins()("rmse", "d", name, "x") for name in "ab")
+    assert [(a <= b).verdict, (a >= b).verdict, (a <= a).verdict] == ["holds", "fails", "undecided"]
+
+
 def test_the_four_verdicts():
     measure = twins(worse=1.0)
     a, b = (measure("rmse", "d", name, "x") for name in "ab")

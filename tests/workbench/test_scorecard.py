@@ -54,6 +54,13 @@ def test_a_differing_cell_says_what_was_tried(tmp_path):
     assert judged(tmp_path, notes, ours=9, mc_se=1)["reason"].endswith("errors. Another seed.")
 
 
+def test_notes_may_come_singly_or_lazily_and_nothing_else_passes_for_one(tmp_path):
+    for notes in (ERRATUM, iter([ERRATUM])):
+        assert judged(tmp_path, notes, ours=9.0)["verdict"] == "erratum"
+    with pytest.raises(lp.LopsidedError, match="`notes` takes"):
+        judged(tmp_path, ["Swapped."], ours=9.0)
+
+
 def test_an_erratum_without_evidence_marks_nothing(tmp_path):
     note = wb.erratum("Table 1", printed="a", right="b", holds=False, cells={})
     assert judged(tmp_path, [note], ours=9)["verdict"] == "differs"

@@ -57,6 +57,11 @@ class Notebook:
         for name, text in given.items():
             if name in self.defaults:
                 chosen[name] = _typed(name, text, self.defaults[name])
+        if (self.defaults | chosen).get("replications", 0) is None:
+            raise InputError(
+                f"{self.path.name} must set `replications` and `paper_replications` to plain "
+                "numbers, since they are read before it runs."
+            )
         for name in chosen.keys() & self.overridden.keys():
             raise InputError(
                 f"Cell {self.overridden[name]} of {self.path.name} sets `{name}` again, so the run "
@@ -151,8 +156,13 @@ def _assignments(source: str) -> dict[str, Any]:
 
 def _literal(source: Any) -> Any:
     try:
+        match source:  # a count is often written as 10**4 or 5 * 1000
+            case ast.BinOp(left, ast.Pow(), right):
+                return _literal(left) ** _literal(right)
+            case ast.BinOp(left, ast.Mult(), right):
+                return _literal(left) * _literal(right)
         return ast.literal_eval(source)
-    except (ValueError, SyntaxError, TypeError):
+    except (ValueError, SyntaxError, TypeError, ArithmeticError):
         return source if isinstance(source, str) else None
 
 

@@ -1,6 +1,6 @@
 """A paper's printed numbers, each beside ours and judged."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 
@@ -23,7 +23,7 @@ def score(
     source: str | Path | pd.DataFrame,
     cells: pd.DataFrame,
     paper_replications: int,
-    notes: Sequence[Note] = (),
+    notes: Note | Iterable[Note] = (),
 ) -> "Scorecard":
     """Judge every number that ``source`` prints against the row of ``cells`` with its key.
 
@@ -33,6 +33,11 @@ def score(
     Set ``exact`` to True where no Monte Carlo
     error stands between the two; a cell with no ``mc_se`` is taken to be such a closed form.
     """
+    notes = list(notes) if isinstance(notes, Iterable) else [notes]
+    if not all(isinstance(note, Note) for note in notes):
+        raise InputError("`notes` takes what wb.tried, wb.no_data and wb.erratum give.")
+    if not isinstance(cells, pd.DataFrame):
+        raise InputError("`cells` must be a frame, such as runs.summarise(...) gives.")
     printed = source if isinstance(source, pd.DataFrame) else published(source)
     if printed.empty or not {*KEY, "printed"} <= {*printed} or printed["printed"].dtype.kind != "O":
         raise InputError("There are no printed numbers to score. Read them with wb.published.")

@@ -102,6 +102,8 @@ class Measured:
     def __gt__(self, other: "Measured | float") -> "Comparison":
         return Comparison(self - other, f"{self:.3g} > {other:.3g}")
 
+    __le__, __ge__ = __lt__, __gt__  # a tie is undecided either way
+
     def __format__(self, specification: str) -> str:
         return format(self.value, specification)
 
