@@ -12,6 +12,7 @@ import pickle
 import signal
 import subprocess
 import sys
+import time
 import traceback
 from typing import IO, Any
 
@@ -52,11 +53,11 @@ def _advance(parcel: Parcel, replications: range, block: Block, hung: set[tuple[
             start_new_session=True,
         )
     _send(_child.stdin, (parcel, replications[len(block.results) :], hung))
-    step = None
+    step, due = None, 0.0
     while message := _receive(_child.stdout):
         match message:
-            case "step", replication, name:
-                step = replication, name
+            case "step", replication, name, began:
+                step, due = (replication, name), began + 0.9 * (parcel.timeout or 0)
             case "replication", results, warnings:
                 block.results += results
                 block.warnings += warnings
@@ -67,7 +68,8 @@ def _advance(parcel: Parcel, replications: range, block: Block, hung: set[tuple[
                 return True
     status = _child.wait()
     _end_child()
-    if status != _WATCHDOG_STATUS or step is None or step in hung:
+    # Compiled code that gives up may exit with the watchdog's status, but it does so early.
+    if status != _WATCHDOG_STATUS or step is None or step in hung or time.monotonic() < due:
         where = f" in replication {step[0]}, under `{step[1]}`" if step else ""
         raise LopsidedError(f"The process that ran the study died{where} (status {status}).")
     hung.add(step)
@@ -107,7 +109,7 @@ def _serve_block(
     def gate(replication: int, name: str) -> Failure | None:
         if (replication, name) in hung:
             return Failure(["timeout", f"`{name}` had not finished after {parcel.timeout:g} s."])
-        _send(replies, ("step", replication, name))
+        _send(replies, ("step", replication, name, time.monotonic()))
         faulthandler.dump_traceback_later(parcel.timeout or 0, exit=True, file=nowhere)
         return None
 
