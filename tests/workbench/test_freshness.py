@@ -94,6 +94,24 @@ def test_a_constant_set_from_outside_is_honoured_or_refused(modules):
         largest(design, jobs=2, cache=None)
 
 
+def test_a_worker_holds_the_values_that_this_process_does_or_refuses(modules, cluster):
+    source = """
+import numpy as np
+BETA, OPTIONS, MEMO, CALLS, SCRATCH = np.ones(2), {"k": 1}, {}, 0, np.zeros(1)
+def generate(design, rng): return rng.random()
+def estimate(u):
+    global CALLS
+    CALLS, MEMO[u], SCRATCH[0] = CALLS + 1, u, u
+    return {"b": BETA[1] * OPTIONS["k"] if u < 0.1 else 0}
+"""
+    design = modules(study_design=source)
+    assert [largest(design, scheduler=cluster, cache=None) for _ in range(2)] == [(1, 0)] * 2
+    for name, key in (("BETA", 1), ("OPTIONS", "k")):
+        getattr(importlib.reload(design), name)[key] = 5
+        with pytest.raises(lp.InputError, match=rf"another study_design\.{name}"):
+            largest(design, scheduler=cluster, cache=None)
+
+
 @pytest.mark.parametrize(
     "reader",
     [

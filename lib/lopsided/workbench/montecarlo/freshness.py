@@ -1,6 +1,7 @@
 """Is the user's code in memory the code on disk? Workers import the one on disk."""
 
 import ast
+import dis
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
@@ -58,6 +59,14 @@ def refuse_patched(modules: dict[str, ModuleType]) -> None:
                     f"{name}.{constant} is {held!r} here, but a worker would import {value!r}. "
                     "Change it in the file, or make it part of the design."
                 )
+
+
+def read_only(functions: Iterable[FunctionType]) -> set[str]:
+    """The names that these functions use, and that none of them assigns as a global."""
+    codes = [code for function in functions for code in nested(function.__code__)]
+    steps = (step for code in codes for step in dis.get_instructions(code))
+    assigned = {step.argval for step in steps if step.opname == "STORE_GLOBAL"}
+    return {name for code in codes for name in code.co_names} - assigned
 
 
 def nested(code: CodeType) -> Iterator[CodeType]:

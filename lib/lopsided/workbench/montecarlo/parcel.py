@@ -16,7 +16,7 @@ from typing import Any
 import cloudpickle
 
 from lopsided.errors import InputError
-from lopsided.workbench.montecarlo import copies, ledger
+from lopsided.workbench.montecarlo import copies, ledger, values
 from lopsided.workbench.montecarlo.blocks import TURN, Experiment
 from lopsided.workbench.montecarlo.fingerprint import Reach
 
@@ -36,9 +36,10 @@ class Origin:
     modules: ledger.Digests
     files: ledger.Digests
     variables: dict[str, str | None]  # those of the environment that the study's code names
+    gists: values.Gists
 
     @classmethod
-    def here(cls, reach: Reach) -> "Origin":
+    def here(cls, reach: Reach, gists: values.Gists) -> "Origin":
         return cls(
             platform.node(),
             _process(),
@@ -48,6 +49,7 @@ class Origin:
             {name: ledger.file_digest(str(m.__file__)) for name, m in reach.modules.items()},
             reach.files(),
             reach.variables,
+            gists,
         )
 
 
@@ -73,6 +75,7 @@ class Parcel:
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[Experiment]:
+        global _served
         origin = self.origin
         if origin.process == _process():  # a worker that is a thread
             yield pickle.loads(self.content)
@@ -83,7 +86,7 @@ class Parcel:
                 "and this Python."
             )
         with TURN, _at(origin):
-            _forget_if_stale(origin)
+            anew = _forget_if_stale(origin)
             try:
                 with ledger.watching():
                     experiment = pickle.loads(self.content)
@@ -91,6 +94,9 @@ class Parcel:
                 raise InputError(
                     f"A worker cannot import this study ({error}). Put your modules on its path."
                 ) from error
+            if anew and origin.machine == platform.node():
+                values.refuse_others(origin.gists)
+            _served = origin
             yield experiment
             _refuse_other_code(origin)
 
@@ -133,17 +139,18 @@ def _exchange(variables: dict[str, str | None]) -> dict[str, str | None]:
     return former
 
 
-def _forget_if_stale(origin: Origin) -> None:
+def _forget_if_stale(origin: Origin) -> bool:
     """Importing the user's modules anew costs far less than a new process."""
     global _served
     if origin == _served and ledger.unchanged(ledger.READ):
-        return
+        return False
     for name, module in ledger.own_modules().items():
         if name in origin.modules or module.__file__ in ledger.READ:
             del sys.modules[name]
     importlib.invalidate_caches()
     ledger.READ.clear()
-    _served = origin
+    _served = None
+    return True
 
 
 def _refuse_other_code(origin: Origin) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import joblib
 
 from lopsided.errors import InputError
-from lopsided.workbench.montecarlo import deadline, freshness
+from lopsided.workbench.montecarlo import deadline, freshness, values
 from lopsided.workbench.montecarlo.blocks import Block, Experiment
 from lopsided.workbench.montecarlo.fingerprint import Reach
 from lopsided.workbench.montecarlo.parcel import Origin, Parcel
@@ -23,6 +23,8 @@ class Workers:
     def __init__(self, reach: Reach, jobs: int | None, scheduler: str | None) -> None:
         self._reach, self._jobs, self._scheduler = reach, jobs or -1, scheduler
         self._parcels: dict[str, Parcel] = {}
+        self._names = freshness.read_only(reach.functions)
+        self._gists = values.gists(reach.modules, self._names)
 
     def run_here(self, experiment: Experiment, replications: range) -> Block:
         if experiment.timeout:
@@ -44,7 +46,8 @@ class Workers:
     @cached_property
     def _origin(self) -> Origin:
         freshness.refuse_patched(self._reach.modules)
-        return Origin.here(self._reach)
+        now = values.gists(self._reach.modules, self._names)
+        return Origin.here(self._reach, values.steady(self._gists, now))
 
     def _parcel(self, experiment: Experiment) -> Parcel:
         if experiment.label not in self._parcels:
