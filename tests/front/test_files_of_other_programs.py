@@ -229,3 +229,22 @@ def test_a_code_for_missing_is_found_in_any_precision(tmp_path):
     for name in ("d.dta", "d.parquet"):
         for _, values in lp.read(tmp_path / name, missing=99.9).items():
             assert plain(values) == [0.5, None]
+
+
+def test_rs_default_table_may_have_text_between_its_numbers(tmp_path):
+    (tmp_path / "d.txt").write_text('"y" "s" "x"\n0 "a b" 1e+05\n1 "c" 2\n')
+    assert lp.read(tmp_path / "d.txt").to_numpy().tolist() == [[0, "a b", 1e5], [1, "c", 2]]
+
+
+def test_rows_between_two_stray_quotation_marks_are_named(tmp_path):
+    (tmp_path / "d.tsv").write_text('y\tsize\tx\n1\t5\t2\n0\t"6\t3\n0\t6\t3\n1\t7"\t4\n')
+    noted(tmp_path / "d.tsv", "line 3 makes one cell of 3 lines")
+
+
+def test_a_merged_name_and_a_merged_last_row_come_through(tmp_path):
+    rows = [["city", "answers", None], [None, "a", "b"], ["Rome", "x", "y"], ["Oslo", "x", "z"]]
+    workbook(tmp_path / "d.xlsx", [*rows, [None, "no answer", "z"]], "A1:A2", "B1:C1", "A4:A5")
+    frame = noted(tmp_path / "d.xlsx", "Merged cells", header=2)
+    assert frame["city"].tolist() == ["Rome", "Oslo", "Oslo"]
+    workbook(tmp_path / "d.xlsx", [["city", "a"], ["Oslo", "x"], [None, "no answer"]], "A2:A3")
+    assert noted(tmp_path / "d.xlsx", "Merged cells")["a"].tolist() == ["x", "no answer"]

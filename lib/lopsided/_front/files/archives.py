@@ -30,6 +30,7 @@ _MOST_LAYERS = 3
 @contextmanager
 def unpacked(path: Path, reading: Reading) -> Iterator[Path]:
     """The path itself, or a temporary copy of what is packed in it."""
+    folder = path.parent
     with ExitStack() as stack:
         for _ in range(_MOST_LAYERS):
             try:
@@ -43,7 +44,7 @@ def unpacked(path: Path, reading: Reading) -> Iterator[Path]:
             except (*_DAMAGED, RuntimeError) as error:  # zipfile's, for a password or a method
                 problem = str(getattr(error, "strerror", 0) or error)
                 problem = "it needs a password" if "password" in problem else problem
-                raise InputError(f"This cannot be opened in {path.parent}: {problem}.") from error
+                raise InputError(f"This cannot be opened in {folder}: {problem}.") from error
         yield path
 
 

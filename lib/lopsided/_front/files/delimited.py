@@ -47,10 +47,26 @@ def load(path: Path, reading: Reading) -> Grid:
         if len(separator) != 1:
             raise InputError(f"The separator must be one character, not {separator!r}.")
         content = _marking_quoted_na(content, separator)
-        found = _with_block(content, separator, reading)
-        return found or Grid(_rows(content, separator)[0], separator)
+        grid = _with_block(content, separator, reading)
+        grid = grid or Grid(_rows(content, separator)[0], separator)
     finally:
         csv.field_size_limit(limit)
+    _mention_swallowed_rows(grid.rows, separator, reading)
+    return grid
+
+
+def _mention_swallowed_rows(rows: Rows, separator: str, reading: Reading) -> None:
+    """Two stray quotation marks make one cell of all between them, in lines as wide as rows."""
+    for line in (line for line in rows if line + 1 not in rows and separator != " "):
+        for place, cell in enumerate(rows[line]):
+            counts = [part.count(separator) for part in cell.splitlines()]
+            full = len(rows[line]) - 1
+            if full and counts[1:] and counts == [full - place, *[full] * (len(counts) - 2), place]:
+                reading.note(
+                    f"A quotation mark in line {line} makes one cell of {len(counts)} lines that "
+                    "look like rows. If they are rows, remove it."
+                )
+                return
 
 
 def _rows(content: bytes, separator: str, first: int = 1) -> tuple[Rows, int]:
@@ -171,5 +187,5 @@ def _separator(start: str) -> str:
         runs = [len(list(run)) for width, run in groupby(widths) if width > 1]
         longest[separator] = max(runs, default=0)
     best = max("\t;|,", key=longest.__getitem__)
-    spaced = longest[" "] > max(1, 2 * longest[best]) and re.search(r"\d +-?\d", start)
+    spaced = longest[" "] > max(1, 2 * longest[best]) and re.search(r'[\d"] +-?\d|\d +"', start)
     return " " if spaced else best if longest[best] else ","

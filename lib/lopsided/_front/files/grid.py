@@ -58,8 +58,11 @@ def find_table(grid: Grid, reading: Reading) -> Cells:
         raise InputError(f"Line {header} is empty, so it cannot be the header.")
     names = rows[header]
     body = {line: row for line, row in rows.items() if line > header and row != names}
-    _drop_footer(body, len(names), reading)
+    for span, places in grid.merged:  # a name may reach down from an upper row of the header
+        if span[0] < header <= span[-1] and span[0] in rows and places[0] < len(names):
+            names[places[0]] = rows[span[0]][places[0]]
     _fill_merged(body, grid.merged, reading)
+    _drop_footer(body, len(names), reading)
     if grid.separator in ("\t", " ") and _has_row_names(body, names):
         names = ["", *names]
     width = len(names)
