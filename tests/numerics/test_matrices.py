@@ -12,7 +12,7 @@ from lopsided._numerics.links import LOGIT
 
 
 @pytest.mark.parametrize("order", "CF")
-@pytest.mark.parametrize("columns", [1, 7, 30])
+@pytest.mark.parametrize("columns", [1, 7, 30, 70])
 def test_sums_over_rows_match_dense_products(order, columns):
     rng = np.random.default_rng(0)
     X = np.array(rng.normal(size=(700, columns)), order=order)[3:]

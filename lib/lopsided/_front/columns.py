@@ -146,7 +146,9 @@ def positive(values: pd.Series) -> Array:
 def binary(values: pd.Series, event: object = None) -> tuple[Array, str]:
     """A two-valued outcome as zeros and ones, with the value that was taken for the event."""
     by_code = {word(code): word(label) for label, code in codes(values).items()}
-    positions, levels = pd.factorize(values)
+    plain = isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf"
+    positions, found = pd.factorize(values.to_numpy() if plain else values)  # an Index is slow
+    levels = found.tolist()
     words = [word(level) for level in levels]
     distinct = set(words)
     if len(distinct) > 2:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from functools import update_wrapper
+from functools import lru_cache, update_wrapper
 from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 import numpy as np
@@ -86,7 +86,7 @@ class Fit:
         citation: str = "",
         converged: bool = True,
     ) -> None:
-        terms = pd.Index(matrix.names if names is None else names, name="term")
+        terms = _terms(tuple(matrix.names if names is None else names)).view()
         self.method = method
         self.formula = matrix.formula
         self.params = pd.Series(params, index=terms, name="estimate")
@@ -322,3 +322,8 @@ class Fit:
         vars(self).update(state)
         if saved == 1:
             self._model.restore(self)
+
+
+@lru_cache(maxsize=64)  # on a small sample, an index of text is a seventh of the fit's time
+def _terms(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(list(names), name="term")

@@ -8,7 +8,7 @@ from lopsided._numerics.tall import Tall, joined, row_blocks, summed
 from lopsided.errors import FitError
 
 BLOCK = 256  # rows that stay in the processor's nearest cache
-_NARROW = 24  # columns. Beyond them BLAS is the faster.
+_NARROW = 64  # columns. Beyond them BLAS is the faster.
 
 
 def derivatives(X: Array, slope: Array, curvature: Array) -> tuple[Array, Array]:
@@ -107,28 +107,45 @@ def _derivatives(X: Array, slope: Array, curvature: Array) -> tuple[Array, Array
                 h += weighted[i] * x[a, i]
             gradient[a] += g
             hessian[a, a] += h
-            for b in range(a):
+            for b in range(0, a - 3, 4):  # four at a time, as loading costs more than multiplying
+                h = h1 = h2 = h3 = 0.0
+                for i in range(size):
+                    w = weighted[i]
+                    h, h1 = h + w * x[b, i], h1 + w * x[b + 1, i]
+                    h2, h3 = h2 + w * x[b + 2, i], h3 + w * x[b + 3, i]
+                for j, part in enumerate((h, h1, h2, h3)):
+                    hessian[a, b + j] += part
+            for b in range(a - a % 4, a):
                 h = 0.0
                 for i in range(size):
                     h += weighted[i] * x[b, i]
                 hessian[a, b] += h
-                hessian[b, a] = hessian[a, b]
+    for a in range(k):
+        for b in range(a):
+            hessian[b, a] = hessian[a, b]
     return gradient, hessian
 
 
 @compiled(MATRIX, MATRIX)
 def _quadratic_forms(X: Array, matrix: Array) -> Array:
     k = X.shape[1]
-    diagonal, x, pull = np.zeros(len(X)), np.empty((k, BLOCK)), np.empty(BLOCK)
+    diagonal, both = np.zeros(len(X)), np.empty(k)
+    x, pull = np.empty((k, BLOCK)), np.empty(BLOCK)
     for first in range(0, len(X), BLOCK):
         size, own = _load(X, first, x), diagonal[first:]
         for a in range(k):
             for i in range(size):
                 pull[i] = matrix[a, a] * x[a, i]
             for b in range(a):
-                both = matrix[a, b] + matrix[b, a]
+                both[b] = matrix[a, b] + matrix[b, a]
+            for b in range(0, a - 3, 4):
+                m, m1, m2, m3 = both[b], both[b + 1], both[b + 2], both[b + 3]
                 for i in range(size):
-                    pull[i] += both * x[b, i]
+                    pull[i] += m * x[b, i] + m1 * x[b + 1, i] + m2 * x[b + 2, i] + m3 * x[b + 3, i]
+            for b in range(a - a % 4, a):
+                m = both[b]
+                for i in range(size):
+                    pull[i] += m * x[b, i]
             for i in range(size):
                 own[i] += pull[i] * x[a, i]
     return diagonal
@@ -145,7 +162,7 @@ def _add_rows(X: Array, groups: Array, sums: Array) -> None:
 def _inverse(matrix: Array) -> tuple[Array, float]:
     """Gauss–Jordan elimination, with the condition number of the matrix once it is balanced."""
     k = len(matrix)
-    rows, columns, both = np.zeros(k), np.zeros(k), np.zeros((k, 2 * k))
+    rows, columns, row, both = np.zeros(k), np.zeros(k), np.empty(2 * k), np.zeros((k, 2 * k))
     for a in range(k):
         for b in range(k):
             rows[a] = max(rows[a], np.sqrt(abs(matrix[a, b])))
@@ -160,11 +177,12 @@ def _inverse(matrix: Array) -> tuple[Array, float]:
             pivot = b if abs(both[b, a]) > abs(both[pivot, a]) else pivot
         scale = both[pivot, a]
         for j in range(2 * k):
-            both[pivot, j], both[a, j] = both[a, j], both[pivot, j] / scale
+            row[j] = both[pivot, j] / scale
+            both[pivot, j], both[a, j] = both[a, j], row[j]
         for b in range(k):
             multiple = both[b, a] if b != a else 0.0
             for j in range(2 * k):
-                both[b, j] -= multiple * both[a, j]
+                both[b, j] -= multiple * row[j]
     inverse, squares = np.empty((k, k)), 0.0
     for a in range(k):
         for b in range(k):

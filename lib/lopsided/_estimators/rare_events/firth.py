@@ -86,10 +86,10 @@ def fit_firth(Z: Array, y: Array, weights: Array | None, offset: Array | None = 
     peaks, failure = [], FitError("No start led to a maximum.")
     for start in (guess, 0 * guess, 3 * guess):
         try:
-            peaks.append(maximise(objective, start))
+            peaks.append(maximise(objective, start, tolerance=1e-7))
         except FitError as error:
             failure = error
-        lever = quadratic_forms(Z, np.eye(len(guess))).max() / len(Z)
+        lever = np.einsum("ij,ij->i", Z, Z).max() / len(Z)
         if peaks and not objective.exact and lever < _LEVER and abs(peaks[0].point).max() < _STEEP:
             break
     if not peaks:

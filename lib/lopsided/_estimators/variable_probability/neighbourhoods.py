@@ -188,7 +188,7 @@ def build(
     mass = counts.astype(float)
     if smoothing.trim:
         mass *= density >= np.quantile(np.repeat(density, counts), smoothing.trim) * (1 - 1e-9)
-    order = np.argsort(cell, kind="stable")
+    order = np.argsort(cell, kind="stable").astype(np.min_scalar_type(len(cell)))
     widened = int(counts[lonely].sum())
     return Neighbourhoods(order, counts, table, mass, bandwidth, widened, pooled)
 

@@ -38,7 +38,8 @@ def dummies_for_sets(X: Array, sampling: Sampling) -> list[str]:
     if X.shape[1] < _MANY_SETS or n > 2 * _SMALL_SET * X.shape[1]:
         return []
     sizes = X.sum(axis=0) if sampling.counts is None else sampling.counts @ X
-    dummies = X[:, np.isin(X, (0, 1)).all(axis=0) & (sizes <= min(_SMALL_SET, n / _MANY_SETS))]
+    small = X[:, (sizes >= 1) & (sizes <= min(_SMALL_SET, n / _MANY_SETS))]
+    dummies = small[:, ((small == 0) | (small == 1)).all(axis=0)]
     members = dummies.sum(axis=1)
     if dummies.shape[1] < _MANY_SETS - 1 or (members == 1).mean() < 0.5:
         return []
