@@ -25,11 +25,13 @@ def penalised_log_likelihood(
     weights: Array | None = None,
     offset: Array | None = None,
     exact: bool = False,
+    known: Array | None = None,
 ) -> Terms:
     """ln L + ½ ln |X'WX|, with its gradient and Hessian.
 
     The exact Hessian costs k times as much as the rest. Unless it is asked for, a near one stands
-    in wherever a bound shows that the exact one is concave too.
+    in wherever a bound shows that the exact one is concave too. One that is ``known`` from a
+    point close by costs nothing.
     """
     value, gradient, hessian = log_likelihood(beta, X, y, weights, offset)
     root, failed = dpotrf(-hessian)
@@ -41,6 +43,8 @@ def penalised_log_likelihood(
     leverage = w * q
     pull = (leverage * (1 - 2 * p)) @ X
     value, gradient = value + np.log(root.diagonal()).sum(), gradient + pull / 2
+    if known is not None:
+        return value, gradient, known
     if not exact and leverage @ q < _SLIGHT * len(beta):
         return value, gradient, hessian
 
@@ -70,8 +74,10 @@ class Penalised:
         self.last: tuple[Array, Array, Array] | None = None
 
     def __call__(self, beta: Array) -> Terms:
-        value, gradient, hessian = penalised_log_likelihood(beta, *self.data, self.exact)
-        if self.last and not self.exact and 1e-8 < abs(step := beta - self.last[0]).max() < 0.03:
+        length = abs(step := beta - self.last[0]).max() if self.last and not self.exact else np.inf
+        known = self.last[2] if self.last and length < 2e-3 else None
+        value, gradient, hessian = penalised_log_likelihood(beta, *self.data, self.exact, known)
+        if self.last and 1e-8 < length < 0.03:
             foreseen = self.last[2] @ step
             if abs((gradient - self.last[1] - foreseen) @ step) > 0.2 * abs(foreseen @ step):
                 self.exact = True
