@@ -39,7 +39,7 @@ dependencies:
   - mypy>=1.11
   - polars>=1.0
   - pytest>=8.0
-  - pytest-xdist>=3.6
+  - pytest-xdist>=3.8
   - pyyaml>=6.0
   - ruff>=0.6
   - selenium>=4.20

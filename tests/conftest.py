@@ -8,6 +8,11 @@ import pytest
 import lopsided as lp
 
 
+def pytest_collection_modifyitems(items):
+    """The files that start programs go first, so that no worker is left alone with one."""
+    items.sort(key=lambda item: item.path.parent.name not in ("cli", "project"))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _own_cache(tmp_path_factory):
     """No test reads or fills the user's cache."""

@@ -45,8 +45,8 @@ def test_a_new_study_is_checked_in_full_without_the_cache(tmp_path, command):
     assert saved.read_text().count(",agrees,") == 12
 
     cache = tmp_path / "cache"
-    in_full = "check", "my_study", "--update", "--full", "--jobs", 1
-    held = command(*in_full, cwd=tmp_path, LOPSIDED_CACHE=str(cache))
+    in_full = "check", "my_study", "--full", "--jobs", 1
+    held = command(*in_full, "--update", cwd=tmp_path, LOPSIDED_CACHE=str(cache))
     assert (held.returncode, cache.exists()) == (0, False), held.stdout
     saved.write_text(saved.read_text().replace(",agrees,", ",differs,", 1))
     moved = command(*in_full, cwd=tmp_path)

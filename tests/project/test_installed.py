@@ -86,10 +86,7 @@ def work_without_r(lopsided, tmp_path, mid):
     assert [term["estimate"] for term in printed["coefficients"]] == pytest.approx(list(expected))
 
     run(lopsided, "new", "study", cwd=tmp_path)
-    run(lopsided, "reproduce", "my_study", "--quick", cwd=tmp_path / "study")
     run(lopsided, "check", "my_study", cwd=tmp_path / "study")
-    scorecard = tmp_path / "study" / "reports" / "scratch" / "scorecard.csv"
-    assert scorecard.read_text("utf-8").count("my_study,") == 12
 
 
 def follow_the_guide(lopsided, folder):

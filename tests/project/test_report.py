@@ -35,7 +35,7 @@ def browser():
 @pytest.fixture(scope="module")
 def site(browser, command, tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
-    run = command("reproduce", "--quick", cwd=folder)
+    run = command("reproduce", "--quick", cwd=folder, LOPSIDED_R="off")  # nbval has R live
     assert run.returncode == 0, run.stderr
     return folder / "reports" / "scratch"
 
