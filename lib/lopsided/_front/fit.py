@@ -86,7 +86,7 @@ class Fit:
         citation: str = "",
         converged: bool = True,
     ) -> None:
-        terms = _terms(tuple(matrix.names if names is None else names)).view()
+        terms = _terms(tuple(matrix.names if names is None else names)).copy(deep=True)
         self.method = method
         self.formula = matrix.formula
         self.params = pd.Series(params, index=terms, name="estimate")
