@@ -2,6 +2,8 @@
 
 import json
 import pickle
+import runpy
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,24 +11,32 @@ import pytest
 
 import lopsided as lp
 
-SAVED = sorted(Path(__file__).parent.glob("*/*.pickle"))
+HERE = Path(__file__).parent
+SAVED = sorted(HERE.glob("*/*.pickle"))
+STORE = runpy.run_path(str(HERE / "store.py"))
+
+pytestmark = pytest.mark.filterwarnings("ignore::lopsided.LopsidedWarning")
 
 
-def test_every_family_has_one():
-    assert {path.stem for path in SAVED} >= {"relogit", "supplementary", "auxiliary", "ipw", "sel"}
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_each_release_has_a_fit_of_every_family(release):
+    names = {path.stem for path in SAVED if path.parent.name == release}
+    assert names >= {"relogit", "supplementary", "auxiliary", "ipw", "sel"}
 
 
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}/{path.stem}")
-def test_a_saved_fit_predicts_and_tests_as_it_did(path):
-    fit, said = pickle.loads(path.read_bytes()), json.loads(path.with_suffix(".json").read_text())
-    if said["predict"]:  # matched sets give no risks
-        np.testing.assert_allclose(fit.predict(said["new"]), said["predict"], rtol=1e-9)
-    # SEL finds its intervals and p-values afresh, to the tolerance of its search.
-    np.testing.assert_allclose(fit.tidy().drop(columns="term"), said["tidy"], rtol=1e-3)
+def test_a_saved_fit_gives_every_answer_that_it_gave(path):
+    if path.stem.startswith("own_") and sys.version_info[:2] != (3, 11):
+        pytest.skip("The fit holds a function that Python 3.11 compiled.")
+    fit = pickle.loads(path.read_bytes())
+    answers = json.loads(path.with_suffix(".json").read_text())
+    assert {"tidy", "cov_params", "wald_test"} <= set(answers)
+    # SEL finds its intervals and tests afresh, to the tolerance of its search.
+    tolerance = 1e-3 if fit.method == "Smoothed empirical likelihood" else 1e-6
+    for question, recorded in answers.items():
+        found = STORE["answer"](fit, question)
+        np.testing.assert_allclose(found, recorded, rtol=tolerance, atol=1e-12, err_msg=question)
     assert fit.params.index[0] in str(fit.summary())
-    lacking = {"marginal_effects"} if path.stem in ("matched", "log_link") else set()
-    for extra in {"marginal_effects", "odds_ratios", "calibration_weights"} & {*dir(fit)} - lacking:
-        assert np.isfinite(np.asarray(getattr(fit, extra)().to_numpy()[-1]).ravel()[-1])
 
 
 def test_a_fit_from_a_later_format_asks_for_an_upgrade():
