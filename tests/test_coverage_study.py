@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 
 import lopsided as lp
-from lopsided._estimators.auxiliary.methods import LINEAR, LOGISTIC
-from lopsided._estimators.supplementary import KNOWN, UNKNOWN
-from lopsided._front.rare_events.regression import _BIAS
+from lopsided._methods.auxiliary.solve import LINEAR, LOGISTIC
+from lopsided._methods.rare_events.api import _BIAS
+from lopsided._methods.supplementary.solve import KNOWN, UNKNOWN
 from lopsided._numerics.links import LINKS
 from lopsided.errors import FitError, LopsidedWarning
 

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import lopsided as lp
-from lopsided.workbench import parity
-from lopsided.workbench.parity import bridge
-from lopsided.workbench.parity.case import compare
+from lopsided.workbench.r_bridge import bridge
+from lopsided.workbench.r_bridge import cross_check as parity
+from lopsided.workbench.r_bridge.case import compare
 
 CASES = pytest.mark.parametrize(
     ("family", "case"),
@@ -83,7 +83,7 @@ def test_starting_r_leaves_later_processes_their_own_python():
     need_r()
     script = "import os, sys; print(sys.version, os.environ.get('LD_LIBRARY_PATH'))"
     after_r = (
-        "import subprocess, sys; from lopsided.workbench.parity import bridge; "
+        "import subprocess, sys; from lopsided.workbench.r_bridge import bridge; "
         f"assert bridge.available(); subprocess.run([sys.executable, '-c', {script!r}])"
     )
     seen = [subprocess.check_output([sys.executable, "-c", code]) for code in (script, after_r)]

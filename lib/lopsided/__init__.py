@@ -11,13 +11,15 @@ from lopsided.errors import FitError, InputError, LopsidedError, LopsidedWarning
 
 if TYPE_CHECKING:
     from lopsided import datasets
-    from lopsided._front.auxiliary import auxiliary
-    from lopsided._front.compare import compare
-    from lopsided._front.files import read
-    from lopsided._front.fit import Fit
-    from lopsided._front.rare_events import prior_correct, relogit
-    from lopsided._front.supplementary import supplementary
-    from lopsided._front.variable_probability import el_test, ipw, sel
+    from lopsided._files import read
+    from lopsided._methods.auxiliary.api import auxiliary
+    from lopsided._methods.rare_events.api import relogit
+    from lopsided._methods.rare_events.classifier import prior_correct
+    from lopsided._methods.supplementary.api import supplementary
+    from lopsided._methods.variable_probability.api import ipw, sel
+    from lopsided._methods.variable_probability.el_test import el_test
+    from lopsided._results.compare import compare
+    from lopsided._results.fit import Fit
 
 __version__ = "0.2.0"
 
@@ -40,24 +42,27 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Fit": "fit",
-    "auxiliary": "auxiliary",
-    "compare": "compare",
-    "el_test": "variable_probability",
-    "ipw": "variable_probability",
-    "prior_correct": "rare_events",
-    "read": "files",
-    "relogit": "rare_events",
-    "sel": "variable_probability",
-    "supplementary": "supplementary",
+    "Fit": "_results.fit",
+    "auxiliary": "_methods.auxiliary.api",
+    "compare": "_results.compare",
+    "el_test": "_methods.variable_probability.el_test",
+    "ipw": "_methods.variable_probability.api",
+    "prior_correct": "_methods.rare_events.classifier",
+    "read": "_files",
+    "relogit": "_methods.rare_events.api",
+    "sel": "_methods.variable_probability.api",
+    "supplementary": "_methods.supplementary.api",
 }
+
+# Fits saved by earlier releases import modules that are gone. Their stubs are in this folder.
+__path__.append(f"{__path__[0]}/_compat/old_modules")
 
 
 def __getattr__(name: str) -> Any:
     if name == "datasets":
         return _import_module("lopsided.datasets")
     if name in _HOMES:
-        return getattr(_import_module(f"lopsided._front.{_HOMES[name]}"), name)
+        return getattr(_import_module(f"lopsided.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'lopsided' has no attribute {name!r}")
 
 

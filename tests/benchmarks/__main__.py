@@ -13,7 +13,7 @@ import pandas as pd
 from race import Race, peak_megabytes, timed
 
 import lopsided as lp
-from lopsided._front.tables import Table
+from lopsided._results.tables import Table
 
 
 def against_peers(race: Race) -> list[dict]:

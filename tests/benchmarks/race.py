@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lopsided.workbench.parity import bridge
+from lopsided.workbench.r_bridge import bridge
 
 Inputs = Mapping[str, Any]
 

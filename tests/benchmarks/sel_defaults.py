@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from lopsided import workbench as wb
-from lopsided._estimators.variable_probability import inference, neighbourhoods
-from lopsided._estimators.variable_probability.ipw import fit_weighted, retained
-from lopsided._estimators.variable_probability.sel import fit_linear
-from lopsided._front.variable_probability.cautions import ENOUGH_ROWS
+from lopsided._methods.variable_probability import inference, neighbourhoods
+from lopsided._methods.variable_probability.cautions import ENOUGH_ROWS
+from lopsided._methods.variable_probability.ipw import fit_weighted, retained
+from lopsided._methods.variable_probability.sel import fit_linear
 
 DESIGNS = {"paper": 150, "constant": 150, "normal": 300, "skewed": 300, "iv": 200, "four": 500}
 

@@ -8,7 +8,7 @@ from race import Peer, Race
 from scipy.special import expit
 
 import lopsided as lp
-from lopsided._estimators.supplementary import KNOWN, UNKNOWN
+from lopsided._methods.supplementary.solve import KNOWN, UNKNOWN
 
 
 def samples(rows, columns):

@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
+from lopsided.papers.sel.designs import Design, generate
+from lopsided.papers.sel.stream import RStream
 from race import Peer, Race
 
 import lopsided as lp
-from lopsided.papers.sel.designs import Design, generate
-from lopsided.papers.sel.stream import RStream
 
 
 def papers_sample(rows):

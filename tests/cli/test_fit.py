@@ -18,9 +18,9 @@ from scipy.special import expit
 
 import lopsided as lp
 from lopsided.cli import commands
-from lopsided.workbench.own_data import analysis, plots
-from lopsided.workbench.own_data.request import Request
-from lopsided.workbench.parity import bridge
+from lopsided.workbench.r_bridge import bridge
+from lopsided.workbench.reports.own_data import analysis, plots
+from lopsided.workbench.reports.own_data.request import Request
 
 AWKWARD = ["<script>alert(1)</script>", r"\input{x} 5% & $a_b$", "=1+1", '"); stop("ran']
 

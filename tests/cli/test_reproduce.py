@@ -12,7 +12,7 @@ import pytest
 from distributed import LocalCluster
 
 import lopsided as lp
-from lopsided.workbench.notebooks import Notebook
+from lopsided.workbench.reports.notebooks import Notebook
 
 STUDY = """
 from lopsided import workbench as wb

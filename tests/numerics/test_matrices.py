@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit, log_expit
 
 import lopsided as lp
-from lopsided._estimators.supplementary import KNOWN, UNKNOWN
+from lopsided._methods.supplementary.solve import KNOWN, UNKNOWN
 from lopsided._numerics import matrices, tall
 from lopsided._numerics.links import LOGIT
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-
 from lopsided.papers.lancaster_imbens import designs, theory
 
 

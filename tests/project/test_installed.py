@@ -14,7 +14,7 @@ import nbformat
 import pytest
 
 import lopsided as lp
-from lopsided.workbench.parity import bridge
+from lopsided.workbench.r_bridge import bridge
 
 ROOT = Path(__file__).parents[2]
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from lopsided import workbench as wb
-from lopsided.workbench.notebooks import READING_ORDER
-from lopsided.workbench.verdicts import KEY, UNTRIED
+from lopsided.workbench.reports.notebooks import READING_ORDER
+from lopsided.workbench.scoring.verdicts import KEY, UNTRIED
 
 ROOT = Path(__file__).parents[2]
 PAPERS = [path.stem for path in sorted(ROOT.glob("data/published/*.csv"))]

@@ -10,7 +10,7 @@ from urllib.request import url2pathname, urlopen
 import pytest
 from selenium import webdriver
 
-from lopsided.workbench.notebooks import READING_ORDER
+from lopsided.workbench.reports.notebooks import READING_ORDER
 
 PAGES = pytest.mark.parametrize("page", ["index", "errata", *READING_ORDER])
 FLAGS = """--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking

@@ -6,7 +6,7 @@ import pytest
 
 import lopsided as lp
 from lopsided import workbench as wb
-from lopsided.workbench.check import changed_claims
+from lopsided.workbench.reports.check import changed_claims
 
 
 def study(replications=400, designs=("d",), **estimators):

@@ -1,7 +1,7 @@
 import nbformat
 from nbclient import NotebookClient
 
-from lopsided.workbench.site import markup
+from lopsided.workbench.reports.site import markup
 
 EXPLORER = """
 from matplotlib.figure import Figure

@@ -13,7 +13,7 @@ import pytest
 
 import lopsided as lp
 from lopsided import workbench as wb
-from lopsided.workbench.montecarlo.copies import own_copy
+from lopsided.workbench.simulation.copies import own_copy
 
 pytestmark = pytest.mark.filterwarnings("ignore::lopsided.LopsidedWarning")
 

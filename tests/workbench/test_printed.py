@@ -6,7 +6,7 @@ import pytest
 
 import lopsided as lp
 from lopsided import workbench as wb
-from lopsided.workbench.verdicts import KEY
+from lopsided.workbench.scoring.verdicts import KEY
 
 LEVELS = {"rows": ["n", "statistic"], "columns": ["estimator", "parameter"], "table": "2"}
 CSV = """Table 2: Results

@@ -9,7 +9,7 @@ import pytest
 
 import lopsided as lp
 from lopsided import workbench as wb
-from lopsided.workbench.parity import bridge
+from lopsided.workbench.r_bridge import bridge
 
 needs_r = pytest.mark.skipif(bridge.policy() != "require" and not bridge.available(), reason="no R")
 pytestmark = pytest.mark.filterwarnings("ignore::lopsided.LopsidedWarning")

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from lopsided import workbench as wb
-from lopsided.workbench import verdicts
-from lopsided.workbench.montecarlo import measures
-from lopsided.workbench.montecarlo.measures import Draws
+from lopsided.workbench.scoring import verdicts
+from lopsided.workbench.simulation import measures
+from lopsided.workbench.simulation.measures import Draws
 
 KEY = {"table": "1", "estimator": "e", "parameter": "b", "statistic": "s"}
 STATISTICS = [name for name in measures.NAMES if name not in ("failures", "proportion")]

@@ -4,8 +4,8 @@ import pytest
 
 import lopsided as lp
 from lopsided import workbench as wb
-from lopsided.workbench.check import changed_cells
-from lopsided.workbench.verdicts import KEY, Note
+from lopsided.workbench.reports.check import changed_cells
+from lopsided.workbench.scoring.verdicts import KEY, Note
 
 HEADER = "table,design,estimator,parameter,statistic,printed\n"
 ERRATUM, NO_DATA = Note("erratum", "Swapped.", {}), wb.no_data("Not shipped.")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lopsided import workbench as wb
-from lopsided.workbench.montecarlo.statistics import NAMES
+from lopsided.workbench.simulation.statistics import NAMES
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -73,7 +73,7 @@ def fit() -> None:
 def _method(name: str, summary: str, *options: Decorator) -> None:
     def run(file: Path, formula: str, form: str, **given: Any) -> None:
         from lopsided.cli import output
-        from lopsided.workbench.own_data.request import Request
+        from lopsided.workbench.reports.own_data.request import Request
 
         page = given.pop("report", None)
         given["background"] = given.pop("second_file", None) or given.get("background")

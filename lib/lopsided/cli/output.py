@@ -8,10 +8,10 @@ from typing import Any
 import click
 import pandas as pd
 
-from lopsided._front.fit import Fit
-from lopsided._front.tables import Table
+from lopsided._results.fit import Fit
+from lopsided._results.tables import Table
 from lopsided.errors import InputError, LopsidedWarning, listing
-from lopsided.workbench.own_data.request import Request
+from lopsided.workbench.reports.own_data.request import Request
 
 
 def fit_and_print(request: Request, form: str, page: str | None) -> None:
@@ -33,7 +33,7 @@ def fit_and_print(request: Request, form: str, page: str | None) -> None:
     if form == "csv":
         click.echo("\n".join(table.notes), err=True)
     if page is not None:
-        from lopsided.workbench.own_data import report
+        from lopsided.workbench.reports.own_data import report
 
         path = Path(page or f"reports/fit_{Path(request.files['file']).stem}.html")
         click.echo(f"The report is {report.write(request, path)}", err=True)
@@ -60,7 +60,7 @@ def _document(fit: Fit, table: Table) -> dict[str, Any]:
 
 def _test_table(request: Request, frame: pd.DataFrame) -> Table:
     from lopsided import el_test
-    from lopsided._front.matrix import prepare
+    from lopsided._formula.matrix import prepare
 
     left, _, terms = (part.strip() for part in request.formula.rpartition("~"))
     if left and terms != "1":

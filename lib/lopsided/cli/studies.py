@@ -42,8 +42,8 @@ def reproduce(
     """
     from platformdirs import user_cache_dir
 
-    from lopsided.workbench import notebooks
-    from lopsided.workbench.reproduce import reproduce as run
+    from lopsided.workbench.reports import notebooks
+    from lopsided.workbench.reports.reproduce import reproduce as run
     from lopsided.workbench.settings import Settings
 
     cache = Path(os.environ.get("LOPSIDED_CACHE") or user_cache_dir("lopsided")).resolve()
@@ -63,8 +63,8 @@ def reproduce(
 )
 def check(papers: tuple[str, ...], full: bool, update: bool, jobs: int | None) -> None:
     """Compare the notebooks' stored numbers with a fresh run, by nbval."""
-    from lopsided.workbench import check as checks
-    from lopsided.workbench import notebooks
+    from lopsided.workbench.reports import check as checks
+    from lopsided.workbench.reports import notebooks
 
     chosen = notebooks.find(papers)
     if update:
@@ -83,8 +83,8 @@ def check(papers: tuple[str, ...], full: bool, update: bool, jobs: int | None) -
 @click.argument("families", metavar="[FAMILY]...", nargs=-1)
 def record(families: tuple[str, ...]) -> None:
     """Record R's answers to the parity cases again."""
-    from lopsided.workbench import parity
-    from lopsided.workbench.parity import bridge, case
+    from lopsided.workbench.r_bridge import bridge, case
+    from lopsided.workbench.r_bridge import cross_check as parity
 
     if not bridge.available():
         raise InputError("Recording needs R and rpy2. On Debian and Ubuntu, run: make r")
@@ -101,7 +101,7 @@ def record(families: tuple[str, ...]) -> None:
 )
 def new(folder: Path, from_r: bool) -> None:
     """Copy the notebooks, and start a study of your own. No file is ever overwritten."""
-    from lopsided.workbench import new_study
+    from lopsided.workbench.reports import new_study
 
     for path, written in new_study.create(folder, from_r).items():
         click.echo(f"{'wrote' if written else 'kept your own'} {path}")

@@ -1,1 +1,5 @@
-"""One package a paper: its designs, table layouts and figures, as its notebook uses them."""
+"""The papers' own modules, under the name by which copies of released notebooks import them."""
+
+from lopsided._shipped_files import NOTEBOOKS
+
+__path__ = [str(NOTEBOOKS / "papers")]

@@ -7,21 +7,21 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
 # From here on it notes which version of each of the user's modules is in memory.
-from lopsided.workbench.montecarlo import ledger as _ledger  # noqa: F401
+from lopsided.workbench.simulation.guards import ledger as _ledger  # noqa: F401
 
 if TYPE_CHECKING:
-    from lopsided.workbench.claims import claim
-    from lopsided.workbench.display import erratum, explore, figure, say, setup, show
-    from lopsided.workbench.montecarlo.designs import grid
-    from lopsided.workbench.montecarlo.elsewhere import runs
-    from lopsided.workbench.montecarlo.engine import simulate
-    from lopsided.workbench.montecarlo.paired import measuring
-    from lopsided.workbench.montecarlo.statistics import statistic
-    from lopsided.workbench.parity import cross_check
-    from lopsided.workbench.printed import published
-    from lopsided.workbench.r_code import r
-    from lopsided.workbench.scorecard import score
-    from lopsided.workbench.verdicts import no_data, tried
+    from lopsided.workbench.r_bridge import r
+    from lopsided.workbench.r_bridge.cross_check import cross_check
+    from lopsided.workbench.reports.display import erratum, explore, figure, say, setup, show
+    from lopsided.workbench.scoring.claims import claim
+    from lopsided.workbench.scoring.printed import published
+    from lopsided.workbench.scoring.scorecard import score
+    from lopsided.workbench.scoring.verdicts import no_data, tried
+    from lopsided.workbench.simulation.designs import grid
+    from lopsided.workbench.simulation.elsewhere import runs
+    from lopsided.workbench.simulation.engine import simulate
+    from lopsided.workbench.simulation.paired import measuring
+    from lopsided.workbench.simulation.statistics import statistic
 
 __all__ = [
     "claim",
@@ -46,18 +46,18 @@ __all__ = [
 
 # Loaded on first use, so that a worker process imports none of the notebook's machinery.
 _HOMES = {
-    **dict.fromkeys(["erratum", "explore", "figure", "say", "setup", "show"], "display"),
-    **dict.fromkeys(["no_data", "tried"], "verdicts"),
-    "claim": "claims",
-    "cross_check": "parity",
-    "grid": "montecarlo.designs",
-    "measuring": "montecarlo.paired",
-    "published": "printed",
-    "r": "r_code",
-    "runs": "montecarlo.elsewhere",
-    "score": "scorecard",
-    "simulate": "montecarlo.engine",
-    "statistic": "montecarlo.statistics",
+    **dict.fromkeys(["erratum", "explore", "figure", "say", "setup", "show"], "reports.display"),
+    **dict.fromkeys(["no_data", "tried"], "scoring.verdicts"),
+    "claim": "scoring.claims",
+    "cross_check": "r_bridge.cross_check",
+    "grid": "simulation.designs",
+    "measuring": "simulation.paired",
+    "published": "scoring.printed",
+    "r": "r_bridge",
+    "runs": "simulation.elsewhere",
+    "score": "scoring.scorecard",
+    "simulate": "simulation.engine",
+    "statistic": "simulation.statistics",
 }
 
 

@@ -1,1 +1,0 @@
-"""The front: files, data frames and formulas in, a Fit out."""

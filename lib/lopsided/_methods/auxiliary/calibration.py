@@ -1,0 +1,69 @@
+"""Least squares with weights calibrated to the population's means: (7)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lopsided._methods.auxiliary.totals import Estimates, Totals
+from lopsided._numerics import Array
+from lopsided._numerics.basis import orthonormaliser
+from lopsided._numerics.matrices import gram, invert
+from lopsided._numerics.sandwich import Sampling, inflation, sandwich
+from lopsided._numerics.tall import by_blocks
+
+
+@dataclass(frozen=True)
+class Margins:
+    """Variables whose population means are known. They need not be in the model."""
+
+    columns: Sequence[Array]
+    means: Array
+    names: Sequence[str]
+    covariance: Array | None = None  # of the means, where they are estimates
+
+    @classmethod
+    def of(cls, method: str, X: Array, y: Array, totals: Totals) -> "Margins":
+        """The paper's: ȳ for limcal, and x̄ too for calw."""
+        with_x = method == "calw" and totals.mean_x is not None
+        means = np.r_[totals.mean_y, totals.mean_x if with_x else []]
+        used = [j for j, column in enumerate([y, *X.T][: len(means)]) if np.ptp(column) > 0]
+        covariance = None if totals.covariance is None else totals.covariance[np.ix_(used, used)]
+        columns = [[y, *X.T][j] for j in used]
+        return cls(columns, means[used], [f"column {j}" for j in used], covariance)
+
+
+def calibrated(Z: Array, y: Array, margins: Margins, size: float, sampling: Sampling) -> Estimates:
+    """The weights start from those of the ``sampling``, and add up to ``size``."""
+    initial = sampling.weights
+    share = np.full(len(y), 1 / len(y)) if initial is None else initial / initial.sum()
+    # Centred and standardised, so that a margin's units and its level cost no precision.
+    centres = np.array([column.sum() for column in margins.columns]) / len(y)
+
+    def centred(rows: slice) -> Array:
+        columns = [x[rows] - centre for x, centre in zip(margins.columns, centres, strict=True)]
+        return np.array([np.ones(len(columns[0])), *columns]).T
+
+    transform = orthonormaliser(by_blocks(len(y), centred), ["Intercept", *margins.names])
+    controls = by_blocks(len(y), lambda rows: (transform.T @ centred(rows).T).T)
+    targets = np.append(1.0, margins.means - centres) @ transform
+    moments = gram(controls, share)
+    inverse = invert(moments)
+    weights = share * (1 + controls @ (inverse @ (targets - share @ controls)))
+    products = gram(Z, weights)
+    beta = invert(products) @ ((weights * y) @ Z)
+    residuals = y - Z @ beta
+
+    # The part of each score that the controls predict is known from the population, and only the
+    # rest is left to the sample (Deville and Särndal 1992). Both regressions shrink their
+    # residuals, so each is inflated by its leverage, as in HC3.
+    inflated, factors = residuals * inflation(Z, share), weights * inflation(controls, share)
+    loadings = gram(Z, share * inflated, controls) @ inverse
+    left = by_blocks(len(y), lambda i: Z[i] * inflated[i, None] - controls[i] @ loadings.T)
+    variance = sampling.variance(left, factors)
+    if sampling.fractions is None:  # the population is itself a draw from the model
+        variance += loadings @ moments @ loadings.T / size
+    if margins.covariance is not None:
+        by_mean = loadings @ transform[1:].T
+        variance += by_mean @ margins.covariance @ by_mean.T
+    return Estimates(beta, sandwich(products, variance), weights @ residuals**2, size * weights)

@@ -1,0 +1,94 @@
+"""The logistic model with a known number of cases: sections 3 and 4. Z is standardised."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import expit, logit
+
+from lopsided._methods.auxiliary.totals import Estimates, Totals
+from lopsided._methods.auxiliary.unsampled import Unsampled
+from lopsided._numerics import Array
+from lopsided._numerics.logit import fit_logit, log_likelihood, require_both_classes
+from lopsided._numerics.matrices import invert
+from lopsided._numerics.newton import Maximum, Terms, maximise
+from lopsided._numerics.sandwich import Sampling, inflation, sandwich
+from lopsided._numerics.tall import joined
+from lopsided.errors import FitError
+
+
+def smle(Z: Array, y: Array) -> Estimates:
+    top = fit_logit(Z, y)
+    return Estimates(top.point, invert(-top.hessian))
+
+
+def wtd(Z: Array, y: Array, totals: Totals) -> Estimates:
+    """Cases and controls weighted up to their numbers in the population."""
+    require_both_classes(y)
+    share = totals.mean_y
+    weights = np.where(y == 1, share / y.sum(), (1 - share) / (1 - y).sum())
+    top = fit_logit(Z, y, weights * len(y))
+    residuals = y - expit(Z @ top.point)
+    # The population's share of cases is random too, under the model.
+    by_share = (residuals * np.where(y == 1, 1 / y.sum(), -1 / (1 - y).sum())) @ Z
+    residuals *= weights * leverage_inflation(Z, top.point, weights)
+    variance = Sampling(strata=y.astype(int), adjusted=False).variance(Z, residuals)
+    variance += totals.noise(by_share)
+    variance += np.outer(by_share, by_share) * share * (1 - share) / totals.size
+    return Estimates(top.point, sandwich(top.hessian / len(y), variance))
+
+
+def fimle(Z: Array, y: Array, totals: Totals, register: Array, exact: bool = False) -> Estimates:
+    """(15) and (18). ``register`` has the regressors of all N units, or of the N − n unsampled."""
+    rest = unsampled(Z, y, totals, register, exact)
+    top = climb(Z, y, totals, rest.saddlepoint)
+    if exact:
+        top = maximise(with_sample(Z, y, rest.exact), top.point)
+    covariance = invert(-top.hessian)
+    if totals.covariance is not None:
+        by_case = rest.centre(rest.tilted(rest.Z @ top.point)[0])
+        covariance = covariance + totals.noise(totals.size * covariance @ by_case)
+    return Estimates(top.point, covariance)
+
+
+def unsampled(Z: Array, y: Array, totals: Totals, register: Array, exact: bool) -> Unsampled:
+    size = len(register)
+    both = size + len(y) * (size == round(totals.size))  # the sample is then taken back out
+
+    def part(rows: slice) -> Array:
+        first, last, _ = rows.indices(both)
+        return np.concatenate(
+            [register[first:last].T, Z[max(first - size, 0) : max(last - size, 0)].T], axis=1
+        ).T
+
+    weights = np.repeat([1.0, -1.0], [size, both - size])
+    cases = cases_left(y, totals)
+    return Unsampled(joined(both, part), weights, round(cases) if exact else cases)
+
+
+def cases_left(y: Array, totals: Totals) -> float:
+    """t_ry. A rounded mean may put it a fraction of a unit out of range."""
+    return float(np.clip(totals.size * totals.mean_y - y.sum(), 0, totals.size - len(y)))
+
+
+def climb(Z: Array, y: Array, totals: Totals, outside: Callable[[Array], Terms]) -> Maximum:
+    """Maximise the sample's likelihood times that of the count, from the prior-corrected logit."""
+    require_both_classes(y)
+    constant = Z.mean(axis=0)
+    try:
+        start = fit_logit(Z, y).point + (logit(totals.mean_y) - logit(y.mean())) * constant
+    except FitError:  # under separation the count may still pin the coefficients down
+        start = logit(totals.mean_y) * constant
+    return maximise(with_sample(Z, y, outside), start)
+
+
+def leverage_inflation(Z: Array, beta: Array, weights: Array | float = 1.0) -> Array:
+    p = expit(Z @ beta)
+    return inflation(Z, weights * p * (1 - p))
+
+
+def with_sample(Z: Array, y: Array, outside: Callable[[Array], Terms]) -> Callable[[Array], Terms]:
+    def objective(beta: Array) -> Terms:
+        own, rest = log_likelihood(beta, Z, y), outside(beta)
+        return own[0] + rest[0], own[1] + rest[1], own[2] + rest[2]
+
+    return objective

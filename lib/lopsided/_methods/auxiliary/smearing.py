@@ -1,0 +1,76 @@
+"""With no register, the sample's regressors stand in for the rest: (17) and (19)."""
+
+import numpy as np
+from scipy.special import expit
+
+from lopsided._methods.auxiliary.logistic import cases_left, climb, leverage_inflation
+from lopsided._methods.auxiliary.totals import Estimates, Totals
+from lopsided._methods.auxiliary.unsampled import Unsampled
+from lopsided._numerics import Array
+from lopsided._numerics.logit import require_both_classes
+from lopsided._numerics.matrices import gram, group_sums
+from lopsided._numerics.sandwich import meat, sandwich
+from lopsided._numerics.tall import by_blocks
+
+
+def smear(Z: Array, y: Array, totals: Totals, case_control: bool, shift: bool = True) -> Estimates:
+    """With ``shift`` the stand-ins are moved by Δ to the known mean x̄ᵣ. Without, this is EXP."""
+    require_both_classes(y)
+    rest, strata, spreading = stand_ins(Z, y, totals, case_control, shift)
+    top = climb(Z, y, totals, rest.saddlepoint)
+    beta, m, N = top.point, rest.weights, totals.size
+    q, k = rest.tilted(rest.Z @ beta)[0], len(beta)
+
+    # Appendix B takes the stand-ins for fixed. They are not, so the variance is a sandwich. With u
+    # solved out, the score is Σₛx(y − π) + Σ m·h + centre·t, and Δ moves it by ``by_mean``.
+    centre, p = rest.centre(q), expit(rest.Z @ beta)
+    by_mean, units = np.zeros((k, k)), m.sum()
+    for stratum, to_shift in enumerate(spreading):
+        share = m * (strata == stratum)
+        by_index = (share * (q * (1 - q) - p * (1 - p))) @ rest.Z - share @ (q * (1 - q)) * centre
+        by_mean += (share @ (q - p) * np.eye(k) + np.outer(by_index, beta)) @ to_shift
+    by_unit = by_mean.T / units  # times a row of Z
+    residuals = (y - expit(Z @ beta)) * leverage_inflation(Z, beta)
+
+    def sampled(rows: slice) -> Array:
+        h = rest.Z[rows] * (q[rows] - p[rows])[:, None] - q[rows, None] * centre
+        return Z[rows] * residuals[rows, None] + m[rows, None] * (h - Z[rows] @ by_unit)
+
+    def unsampled(rows: slice) -> Array:
+        return np.sqrt(m[rows, None]) * (y[rows, None] * centre + Z[rows] @ by_unit)
+
+    variance = meat(by_blocks(len(y), sampled), strata=strata)
+    variance += meat(by_blocks(len(y), unsampled), strata=strata)
+    by_case = centre
+    if case_control:  # the number of cases sets the strata's weights, and is random
+        contrast = np.where(y == 1, 1 / y.sum(), -1 / (1 - y).sum())
+        by_case = centre + (contrast * (q - p)) @ rest.Z - contrast @ q * centre
+        variance += np.outer(by_case, by_case) * N * totals.mean_y * (1 - totals.mean_y)
+        by_case = by_case - contrast @ Z @ by_unit
+    variance += totals.noise(N * by_case, by_mean * N / units)
+    return Estimates(beta, sandwich(top.hessian, variance))
+
+
+def stand_ins(
+    Z: Array, y: Array, totals: Totals, case_control: bool, shift: bool
+) -> tuple[Unsampled, Array, list[Array]]:
+    """The rows, their strata, and for each stratum the matrix from the gap in x̄ᵣ to its Δ."""
+    units, cases = totals.size - len(y), cases_left(y, totals)
+    strata = y.astype(int) if case_control else np.zeros(len(y), dtype=int)
+    left, sizes = np.array([units - cases, cases] if case_control else [units]), np.bincount(strata)
+    weights = (left / sizes)[strata]
+    if not shift:
+        return Unsampled(Z, weights, cases), strata, []
+    spreading = [np.eye(Z.shape[1])]
+    if case_control:  # Δ_d, a regression estimate
+        shares = left / units
+        means = group_sums(Z, strata) / sizes[:, None]
+        centred = by_blocks(len(Z), lambda rows: Z[rows] - means[strata[rows]])
+        noise = [gram(centred, strata == d) / (sizes[d] - 1) / sizes[d] for d in (0, 1)]
+        total = shares[0] ** 2 * noise[0] + shares[1] ** 2 * noise[1]
+        inverse = np.linalg.pinv(total, rcond=1e-10, hermitian=True)  # the constant has no spread
+        spreading = [shares[d] * noise[d] @ inverse for d in (0, 1)]
+    gap = totals.rest(totals.mean_x, Z) - weights @ Z / units
+    shifts = np.array([to_shift @ gap for to_shift in spreading])
+    moved = by_blocks(len(Z), lambda rows: (Z[rows].T + shifts.T[:, strata[rows]]).T)
+    return Unsampled(moved, weights, cases), strata, spreading

@@ -1,0 +1,110 @@
+"""What fits of `ipw` and `sel` can do afterwards."""
+
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from lopsided._formula import columns
+from lopsided._formula.matrix import ModelMatrix
+from lopsided._methods.variable_probability import inference
+from lopsided._methods.variable_probability.ipw import retained
+from lopsided._methods.variable_probability.samples import Sample
+from lopsided._methods.variable_probability.sel import SelFit
+from lopsided._numerics import Array
+from lopsided._numerics.profile import Peak
+from lopsided._results.fit import Fit
+from lopsided._results.hypotheses import TestResult
+from lopsided._results.model import Model, NotOffered
+from lopsided._sampling import Drawn
+from lopsided.errors import FitError, InputError, suggestion
+
+RatioTest = TestResult  # the name under which format 1 saved a test
+
+
+class WeightedModel(Model):
+    def __init__(self, matrix: ModelMatrix, drawn: Drawn, y: Array) -> None:
+        super().__init__(matrix, drawn)
+        self.y = y
+
+
+class SelModel(Model):
+    """Intervals and tests come from the empirical likelihood ratio."""
+
+    offers = ("share_test", "spec_test")
+    profiled = True
+
+    def __init__(self, sample: Sample, result: SelFit, balance: bool, custom: bool) -> None:
+        super().__init__(sample.matrix, sample.drawn)
+        self.result, self.strata, self.balance, self.custom = result, sample.strata, balance, custom
+        self.y = None if custom else columns.numbers(sample.matrix.response())
+        self.zero_tests: list[float] | None = None
+
+    def restore(self, fit: Fit) -> None:
+        self.sampling = retained(self.result.retention[np.argsort(self.result.hoods.order)])
+
+    def terms(self, fit: Fit) -> dict[str, list[int]]:
+        return {} if self.custom else super().terms(fit)
+
+    def facts(self, fit: Fit) -> list[str]:
+        return [] if self.custom else super().facts(fit)
+
+    def signature(self) -> list[Any]:
+        if self.custom:
+            raise InputError(
+                "For a moment function, name the terms to test in place of a second fit."
+            )
+        return super().signature()
+
+    def rows(self, data: Any) -> tuple[Array, Array | float, pd.Index]:
+        if self.custom:
+            raise InputError("A moment function defines no prediction. Compute it from `params`.")
+        return super().rows(data)
+
+    def likelihood(self, fit: Fit) -> Peak:
+        return inference.peak(self.result)
+
+    def log_likelihood(self, fit: Fit) -> NoReturn:
+        raise NotOffered(
+            "An empirical likelihood depends on its neighbourhoods, so fits cannot be ranked by "
+            "it. Use lr_test()."
+        )
+
+    def pvalues(self, fit: Fit) -> Array:
+        """Likelihood-ratio tests of zero, so that they agree with the intervals."""
+        if self.zero_tests is None:
+            self.zero_tests = [self._test_zero(fit, term) for term in fit.params.index]
+        return np.array(self.zero_tests)
+
+    def _test_zero(self, fit: Fit, term: str) -> float:
+        z = fit.tvalues[term]
+        # Far from zero Wald's test stands in where the restricted fit would be slow, or fails.
+        wald = float(chdtrc(1, z**2)) if abs(z) > 8 else np.nan
+        if abs(z) > 8 and fit.nobs > 1000:
+            return wald
+        try:
+            return fit.lr_test({term: 0}).pvalue
+        except FitError:
+            return wald
+
+    def nonlinear_test(self, fit: Fit, hypothesis: Callable[[pd.Series], Any]) -> TestResult:
+        def restriction(theta: Array) -> Array:
+            return np.ravel(np.asarray(hypothesis(pd.Series(theta, fit.params.index)), dtype=float))
+
+        count = len(restriction(self.result.coefficients))
+        return TestResult.chi_square(inference.nonlinear_ratio(self.result, restriction), count)
+
+    def share_test(self, fit: Fit, stratum: Any, share: Any) -> TestResult:
+        if self.strata is None or fit.shares is None or len(fit.shares) < 2:
+            raise InputError("Testing a share needs a fit with `strata` of two or more levels.")
+        labels = list(fit.shares.index)
+        if stratum not in labels:
+            raise InputError(f"There is no stratum `{stratum}`. {suggestion(stratum, labels)}")
+        position, value = labels.index(stratum), columns.proportion(share, "share")
+        statistic = inference.share_ratio(self.result, self.strata, position, value, self.balance)
+        return TestResult.chi_square(statistic, 1)
+
+    def spec_test(self) -> TestResult:
+        return TestResult(*inference.specification_test(self.result))

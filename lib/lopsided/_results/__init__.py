@@ -1,0 +1,1 @@
+"""What every family returns: the Fit, with its tests, effects and tables."""

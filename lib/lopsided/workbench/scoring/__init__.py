@@ -1,0 +1,1 @@
+"""Judging a run against a paper: its printed tables, and its conclusions."""

@@ -1,0 +1,1 @@
+"""What keeps a study from running stale code, or reading stale results."""

@@ -1,0 +1,1 @@
+"""One package a paper: its designs, table layouts and figures, as its notebook uses them."""

@@ -1,0 +1,135 @@
+"""The simulations of Tables 1–4. Each replication draws a new population, with lognormal X."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from lopsided._methods.auxiliary import solve as methods
+from lopsided._methods.auxiliary.totals import Totals
+from lopsided._numerics import Array
+from lopsided._numerics.links import LOGIT
+
+from ..shared_work import SharedWork, once
+from .misprints import limmle_as_run
+
+SIZES = ((500, 20), (1000, 50), (5000, 200))
+COEFFICIENTS = ((-3, 1), (-5, 2), (-5, 1), (-8, 2))
+
+
+@dataclass(frozen=True)
+class Design:
+    sampling: str
+    N: int
+    n: int
+    alpha: float = 5
+    beta: float = 1
+    logistic: bool = False
+
+
+@dataclass(frozen=True)
+class Sample(SharedWork):
+    design: Design
+    population: Array  # the regressors, with a constant
+    outcomes: Array
+    rows: Array
+
+    @cached_property
+    def X(self) -> Array:
+        return self.population[self.rows]
+
+    @cached_property
+    def y(self) -> Array:
+        return self.outcomes[self.rows]
+
+    @once
+    def totals(self) -> Totals:
+        return Totals(self.design.N, self.outcomes.mean(), self.population.mean(axis=0))
+
+
+LINEAR = {
+    f"sampling={sampling};N={N};n={n}": Design(sampling, N, n)
+    for sampling in ("srs", "ppx", "ppy")
+    for N, n in SIZES
+}
+RANDOM = {
+    f"sampling=srs;N=5000;n=200;alpha={a};beta={b}": Design("srs", 5000, 200, a, b, True)
+    for a, b in COEFFICIENTS
+}
+CASE_CONTROL = {
+    f"sampling=case_control;N=5000;n1=100;n0=100;alpha={a};beta={b}": Design(
+        "case_control", 5000, 200, a, b, True
+    )
+    for a, b in COEFFICIENTS
+}
+FIGURE_1 = "sampling=srs;N=1000;n=50"
+FIGURE_2 = "sampling=srs;N=5000;n=200;alpha=-5;beta=1"
+
+
+def generate(design: Design, rng: np.random.Generator) -> Sample:
+    x = rng.lognormal(size=design.N)
+    index = design.alpha + design.beta * x
+    if design.logistic:
+        y = (rng.random(design.N) < LOGIT.probability(index).value).astype(float)
+    else:
+        y = index + rng.standard_normal(design.N)
+    if design.sampling == "case_control":
+        rows = np.concatenate([np.flatnonzero(y == d)[: design.n // 2] for d in (1, 0)])
+    elif design.sampling == "srs":
+        rows = np.arange(design.n)  # the units are in random order
+    else:
+        # The first to arrive, at rates equal to their sizes, are successive draws by size.
+        arrivals = rng.exponential(size=design.N) / (x if design.sampling == "ppx" else abs(y))
+        rows = np.argpartition(arrivals, design.n)[: design.n]
+    return Sample(design, np.array([np.ones(design.N), x]).T, y, rows)
+
+
+def truth(design: Design) -> dict[str, float]:
+    return {"alpha": design.alpha, "beta": design.beta, "sigma2": 1.0}
+
+
+def linear(sample: Sample, method: str) -> dict[str, Any]:
+    fit = methods.fit_linear(method, sample.X, sample.y, sample.totals, robust=True)
+    errors = np.sqrt(fit.covariance.diagonal())
+    margin = stdtrit(len(sample.y) - 2, 0.975) * errors
+    alpha, beta = zip(
+        fit.coefficients, errors, fit.coefficients - margin, fit.coefficients + margin, strict=True
+    )
+    values = {"alpha": alpha, "beta": beta, "sigma2": fit.variance}
+    if fit.weights is not None:
+        values["negative"] = (fit.weights < 0).any()
+    return values
+
+
+def logistic(sample: Sample, method: str) -> dict[str, Any]:
+    fit = methods.fit_logistic(
+        method,
+        sample.X,
+        sample.y,
+        sample.totals,
+        case_control=sample.design.sampling == "case_control",
+        register=sample.population,
+    )
+    alpha, beta = zip(fit.coefficients, np.sqrt(fit.covariance.diagonal()), strict=True)
+    return {"alpha": alpha, "beta": beta}
+
+
+def balance(sample: Sample) -> dict[str, float]:
+    """The horizontal axis of Figures 1 and 2."""
+    return {"mean": sample.y.mean()}
+
+
+def _as_run(sample: Sample) -> dict[str, float]:
+    return limmle_as_run(sample.X, sample.y, sample.totals)
+
+
+def _named(estimator: Any, *names: str) -> dict[str, Any]:
+    return {name: partial(estimator, method=name) for name in names} | {"balance": balance}
+
+
+LINEAR_ESTIMATORS = _named(linear, "smle", "limcal", "limmle", "calw", "con", "pred", "fimle")
+LINEAR_ESTIMATORS["limmle as run"] = _as_run
+RANDOM_ESTIMATORS = _named(logistic, "smle", "exp", "smear", "fimle")
+CASE_CONTROL_ESTIMATORS = _named(logistic, "smle", "wtd", "exp", "smear", "fimle")

@@ -1,0 +1,216 @@
+"""The Monte Carlo study of sections 3.2 and 5.2: its twelve designs and eight estimators."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.optimize import root
+
+from lopsided._methods.supplementary.marginal import Pieces, gmm_equations, starting_point
+from lopsided._methods.supplementary.solution import Equations, gmm_weight
+from lopsided._methods.supplementary.solve import Binary, Sample, Samples, Solution, solve
+from lopsided._numerics import Array
+from lopsided._numerics.links import LOGIT
+from lopsided._numerics.matrices import invert
+from lopsided._numerics.sandwich import meat, sandwich
+from lopsided.errors import FitError
+
+from ..shared_work import SharedWork, once
+
+REPLICATIONS = 1000
+PARAMETERS = ("b0", "b1", "b2", "q")
+MODEL = Binary(LOGIT)
+
+
+@dataclass(frozen=True)
+class Design:
+    """Under `sample="logit"` the cases are the background's own participants."""
+
+    case: int
+    q: float
+    intercept: float
+    n0: int
+    sample: str = "independent"
+
+    @property
+    def n1(self) -> int:
+        return round(self.n0 * self.q)
+
+    @property
+    def label(self) -> str:
+        return f"case={self.case};q={self.q:g};n0={self.n0};n1={self.n1};sample={self.sample}"
+
+
+_CASES = [
+    (0.125, -2.574, 400),
+    (0.25, -1.492, 400),
+    (0.5, 0.0, 400),
+    (0.75, 1.492, 400),
+    (0.875, 2.574, 400),
+    (0.875, 2.574, 1600),
+]
+_DESIGNS = [
+    Design(number, *case, sample)
+    for number, case in enumerate(_CASES, start=1)
+    for sample in ("logit", "independent")
+]
+DESIGNS = {design.label: design for design in _DESIGNS}
+
+
+def label(case: int, sample: str = "independent") -> str:
+    return next(d.label for d in _DESIGNS if (d.case, d.sample) == (case, sample))
+
+
+def truth(design: Design) -> dict[str, float]:
+    return dict(zip(PARAMETERS, (design.intercept, 1.0, 1.0, design.q), strict=True))
+
+
+def population(size: int, rng: np.random.Generator) -> Array:
+    """A constant and two independent standard normal regressors."""
+    return np.vstack([np.ones(size), rng.standard_normal((2, size))]).T
+
+
+def with_outcome(outcome: int, size: int, beta: Array, rng: np.random.Generator) -> Array:
+    """A random sample of those whose outcome, under the logit, is the one given."""
+    found = np.empty((0, 3))
+    while len(found) < size:
+        x = population(max(2 * size, 500), rng)
+        found = np.vstack([found, x[(rng.random(len(x)) < LOGIT.cdf(x @ beta)) == outcome]])
+    return np.asfortranarray(found[:size])
+
+
+@dataclass(frozen=True)
+class Draw(SharedWork):
+    samples: Samples
+    q: float
+
+    @once
+    def shared(self) -> Samples:
+        """One copy for all the estimators, so that its stacked rows are made once."""
+        return self.samples
+
+    @once
+    def start(self) -> Array:
+        """Where each estimator for a known prevalence starts of itself."""
+        return starting_point(self.shared, MODEL, np.array([self.q]))
+
+    @once
+    def calibrated(self) -> Solution:
+        return solve("calibrated", self.shared, MODEL, self.q, self.start)
+
+    def solve(self, method: str) -> Solution:
+        """The calibrated estimate is also Lancaster and Imbens' first step, and is found once."""
+        if method == "calibrated":
+            return self.calibrated
+        if method == "lancaster_imbens":
+            return solve(method, self.shared, MODEL, self.q, self.calibrated.theta)
+        return solve(method, self.shared, MODEL, self.q, *[self.start] * (method in KNOWN))
+
+    @once
+    def as_drawn(self) -> Samples:
+        """For standard errors: the logit design also fixes the background's count of cases."""
+        cases, background = self.samples.cases, self.samples.background
+        if background.units is None:
+            return self.shared
+        y = (background.units < len(cases)).astype(int)
+        return Samples(replace(cases, strata=y[: len(cases)]), replace(background, strata=y))
+
+
+def generate(design: Design, rng: np.random.Generator) -> Draw:
+    beta = np.array([design.intercept, 1.0, 1.0])
+    cases = with_outcome(1, design.n1, beta, rng)
+    if design.sample == "independent":
+        return Draw(Samples(Sample(cases), Sample(population(design.n0, rng))), design.q)
+    others = with_outcome(0, design.n0 - design.n1, beta, rng)
+    people = np.arange(design.n0)
+    background = Sample(np.asfortranarray(np.vstack([cases, others])), units=people)
+    return Draw(Samples(Sample(cases, units=people[: design.n1]), background), design.q)
+
+
+def printed_covariance(equations: Equations, samples: Samples) -> Array:
+    """(25) and (28), with their missing inverse: the moments' outer product is not centred."""
+    jacobian = equations.jacobian
+    if jacobian.shape[0] == jacobian.shape[1]:
+        return equations.bread @ meat(equations.rows, clusters=samples.units) @ equations.bread.T
+    return invert(jacobian.T @ gmm_weight(equations.rows, samples) @ jacobian)
+
+
+def _huber_white(solution: Solution) -> Array:
+    """The LSD of (49), which takes the background for the population; q by the delta method."""
+    samples, q = solution.samples, solution.prevalence[0]
+    at = Pieces(samples, MODEL, solution.theta)
+    gradient, n1 = at.share_gradients[0], len(samples.cases)
+    hessian = at.lagrangian(n1 / solution.prevalence)[2] + n1 * np.outer(gradient, gradient) / q**2
+    scores = MODEL.scores(samples.cases.x, at.log_p.slope) - gradient / q
+    delta = np.vstack([np.eye(len(gradient)), gradient])
+    return delta @ sandwich(hessian, meat(scores)) @ delta.T
+
+
+def _variants(method: str, solution: Solution) -> dict[str, Array]:
+    """The covariances behind the tables' rows ASD (in Table 2, GSD) and LSD."""
+    samples, variants = solution.samples, {}
+    if method in ("calibrated", "unconstrained"):
+        # Section 2.4 offers (25) for the calibrated estimator, and (22) alone for the other.
+        both = gmm_equations(samples, MODEL, solution.prevalence, solution.theta)
+        variants["asd" if method == "calibrated" else "both"] = printed_covariance(both, samples)
+    if method != "calibrated":
+        variants["asd"] = printed_covariance(solution.equations, samples)
+    if method == "pseudo_mle":
+        variants["lsd"] = _huber_white(solution)
+    elif method == "cosslett_lancaster_imbens":
+        variants["lsd"] = invert(meat(solution.equations.rows, clusters=samples.units))
+    return variants
+
+
+def estimate(method: str, draw: Draw) -> dict[str, Any]:
+    """Estimates with our standard errors, and the paper's under names such as `b0:asd`."""
+    solution = draw.solve(method)
+    estimates, bread = solution.estimates, solution.bread
+    names = PARAMETERS[: len(estimates)]
+    ours = np.sqrt((bread @ draw.as_drawn.variance(solution.equations.rows) @ bread.T).diagonal())
+    result: dict[str, Any] = dict(zip(names, zip(estimates, ours, strict=True), strict=True))
+    for variant, covariance in _variants(method, solution).items():
+        errors = np.sqrt(abs(covariance.diagonal()))
+        result |= {f"{name}:{variant}": se for name, se in zip(names, errors, strict=False)}
+    return result
+
+
+KNOWN = (
+    "steinberg_cardell",
+    "lancaster_imbens",
+    "calibrated",
+    "cosslett",
+    "simplified_cosslett",
+    "unconstrained",
+)
+UNKNOWN = ("cosslett_lancaster_imbens", "pseudo_mle")
+ESTIMATORS = {method: partial(estimate, method) for method in (*KNOWN, *UNKNOWN)}
+
+
+def _point(method: str, draw: Draw) -> dict[str, float]:
+    return dict(zip(PARAMETERS, draw.solve(method).theta, strict=False))
+
+
+def _moment_22_alone(draw: Draw) -> dict[str, float]:
+    """With as many moments as parameters GMM is their root, which any root finder can look for."""
+    multiplier = draw.samples.counts / draw.q
+
+    def moment(theta: Array) -> tuple[Array, Array]:
+        return Pieces(draw.samples, MODEL, theta).lagrangian(multiplier)[1:]
+
+    with np.errstate(all="ignore"):
+        found = root(moment, draw.calibrated.theta, jac=True)
+    if not found.success:
+        raise FitError("The root finder met no root of (22).", "no root")
+    return dict(zip(PARAMETERS, found.x, strict=False))
+
+
+# The last paragraph of section 3.2, for which the paper prints no numbers.
+GMM_DESIGNS = {label(case): DESIGNS[label(case)] for case in range(1, 6)}
+GMM_ESTIMATORS = {
+    "calibrated": partial(_point, "calibrated"),
+    "(24)": partial(_point, "gmm"),
+    "unconstrained": partial(_point, "unconstrained"),
+    "(22) alone": _moment_22_alone,
+}

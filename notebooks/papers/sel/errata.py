@@ -1,0 +1,39 @@
+"""Two slips. Each function is given the printed numbers that it accuses."""
+
+import pandas as pd
+
+from ..evidence import Accusation, Rivals, Score, value
+from .tables import example_a1
+
+
+def with_bw_nrd(printed: pd.DataFrame, cells: pd.DataFrame, score: Score) -> Rivals:
+    variant = cells.query("parameter == 'bw_nrd'").assign(parameter="bandwidth")
+    return Rivals.of(score, printed.query("parameter == 'bandwidth'"), cells, variant)
+
+
+def bandwidths(rivals: Rivals) -> Accusation:
+    ours = rivals.as_written["ours"]
+    return {
+        "place": "Tables 2 to 5, the bandwidths in the row labels",
+        "printed": f"Averages that match R's `bw.nrd`: {rivals.record}.",
+        "right": f"Footnote 14's rule has averages from {ours.min():.2f} to {ours.max():.2f}.",
+        "holds": rivals.holds,
+        "cells": {"parameter": "bandwidth"},
+        "kind": "inferred",
+        "scan": False,
+    }
+
+
+def example(printed: pd.DataFrame) -> Accusation:
+    variance = value(printed, table="example_A.1", estimator="ls")
+    right, with_a_third = (example_a1(chance)["ls"] for chance in (2 / 3, 1 / 3))
+    return {
+        "place": "Example A.1",
+        "printed": f"LS has variance {variance:g}. Taking the population's 1/3 for the sample's "
+        f"gives {with_a_third:g}.",
+        "right": f"It is 11/9 = {right:.3f}. GMM's is 1 either way, so the example's point stands.",
+        "holds": abs(variance - right) > 0.05,
+        "cells": {"table": "example_A.1", "estimator": "ls"},
+        "kind": "shown",
+        "scan": False,  # the moments printed above it give the same
+    }
