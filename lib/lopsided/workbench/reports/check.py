@@ -11,6 +11,7 @@ import nbformat
 import numpy as np
 import pandas as pd
 
+from lopsided._compat import stored_outputs
 from lopsided._results.tables import Table
 from lopsided._shipped_files import ROOT
 from lopsided.errors import InputError
@@ -20,9 +21,7 @@ from lopsided.workbench.reports.notebooks import Notebook
 from lopsided.workbench.reports.reproduce import reproduce
 from lopsided.workbench.reports.site import folder
 from lopsided.workbench.scoring.verdicts import KEY
-from lopsided.workbench.settings import Settings
-
-_FORMAT = 2  # of stored outputs. 0.1.0 marked none.
+from lopsided.workbench.settings import OUTPUT_FORMAT, Settings
 
 
 def stored_outputs_hold(chosen: Sequence[Notebook], jobs: int | None) -> bool:
@@ -36,13 +35,17 @@ def stored_outputs_hold(chosen: Sequence[Notebook], jobs: int | None) -> bool:
             )
     all_hold = True
     for notebook, content in zip(chosen, stored, strict=True):
-        # A quick run gains nothing from workers, and nbval would kill them before they tidy up.
-        run = _nbval(notebook, Settings("check", jobs or 1))
+        runs = {}
+        for stored_format in stored_outputs.possible_formats(content.metadata):
+            # A quick run gains nothing from workers, and nbval would kill them too early.
+            settings = Settings("check", jobs or 1, stored_format=stored_format)
+            runs[stored_format] = _nbval(notebook, settings)
+            if runs[stored_format].returncode == 0:
+                break
+        run = min(runs.values(), key=lambda one: (one.returncode != 0, one.stdout.count("\n")))
         verdict = "as stored"
-        if run.returncode and content.metadata.get("lopsided", {}).get("format", 1) == 1:
-            older = _nbval(notebook, Settings("check", jobs or 1, first_format=True))
-            run = min(run, older, key=lambda one: (one.returncode != 0, one.stdout.count("\n")))
-            verdict += ", by the verdicts and summaries of 0.1.0. --update stores the present ones."
+        if release := stored_outputs.RELEASES.get(stored_format):
+            verdict += f", in the form of {release}. --update stores the present form."
         print(f"{notebook.name}: {'NOT as stored' if run.returncode else verdict}")
         print(run.stdout, end="", flush=True)
         if run.returncode:
@@ -57,7 +60,8 @@ def _runs(cell: nbformat.NotebookNode) -> bool:
 
 
 def _nbval(notebook: Notebook, settings: Settings) -> subprocess.CompletedProcess[str]:
-    names = ["sanitise.cfg", "first_format.cfg"][: 1 + settings.first_format]
+    patterns = Path(__file__).with_name("sanitise.cfg").read_bytes()
+    patterns += stored_outputs.ignored_text(settings.stored_format)
     command = [sys.executable, "-P", "-m", "pytest", "-q", "-rN", "--color=no", "--noconftest"]
     command += ["-p", "no:cacheprovider", "-p", "lopsided.workbench.reports.differences"]
     command += ["-c", os.devnull, "--rootdir", str(notebook.path.parent)]
@@ -66,7 +70,7 @@ def _nbval(notebook: Notebook, settings: Settings) -> subprocess.CompletedProces
     environment = settings.environment() | {"PYTEST_ADDOPTS": "", "PYTHONIOENCODING": "utf-8"}
     with tempfile.TemporaryDirectory() as scratch:  # nbval reads one file of patterns
         sanitiser = Path(scratch) / "sanitise.cfg"
-        sanitiser.write_bytes(b"".join(Path(__file__).with_name(n).read_bytes() for n in names))
+        sanitiser.write_bytes(patterns)
         return subprocess.run(
             [*command, str(sanitiser), str(notebook.path)],
             env=environment,
@@ -84,7 +88,7 @@ def store_outputs(notebook: Notebook, jobs: int | None) -> None:
     for cell, ran in zip(stored.cells, executed.cells, strict=True):
         if cell.cell_type == "code":
             cell.outputs, cell.execution_count = ran.outputs, ran.execution_count
-    stored.metadata["lopsided"] = {"format": _FORMAT}
+    stored.metadata["lopsided"] = {"format": OUTPUT_FORMAT}
     atomic.write(notebook.path, nbformat.writes(stored) + "\n")
 
 

@@ -13,12 +13,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from lopsided._compat import stored_outputs
 from lopsided._results.tables import Table
 from lopsided.errors import check_choice
+from lopsided.workbench.activity import emit
 from lopsided.workbench.scoring.scorecard import Scorecard
 from lopsided.workbench.scoring.verdicts import KEY, Note, Where
 from lopsided.workbench.settings import Settings
-from lopsided.workbench.simulation.engine import TALLY
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,8 +57,7 @@ def setup() -> None:
     pd.options.display.max_colwidth = None
     # A cell's file name changes from run to run.
     warnings.formatwarning = _without_location
-    if Settings.current().first_format:  # 0.1.0 gave no such warning, so its outputs hold none
-        warnings.filterwarnings("ignore", ".* made no use of ")
+    stored_outputs.hide_later_warnings()
 
 
 def say(markdown: str, *, varies: bool = False, holds: object = True) -> None:
@@ -173,26 +173,6 @@ def erratum(
         reason += f" {entry['standing']}"
     emit({"text/markdown": "> " + "\n>\n> ".join(lines)}, erratum=entry)
     return Note("erratum", reason, None if cells == [] else cells)
-
-
-def emit(data: dict[str, str], **for_report: Any) -> None:
-    from IPython import get_ipython
-    from IPython.display import display
-
-    if get_ipython() is None:
-        print(data.get("text/markdown") or data["text/plain"])
-        return
-    reporting = Settings.current().mode == "report"
-    metadata = {"lopsided": {**for_report, "tally": dict(TALLY)}} if reporting else {}
-    display(data, metadata=metadata, raw=True)
-
-
-def attach(**for_report: Any) -> None:
-    """Something for the report that shows nowhere in the notebook."""
-    from IPython import get_ipython
-
-    if get_ipython() is not None:
-        emit({"text/plain": ""}, hidden=True, **for_report)
 
 
 def _without_location(message: Any, category: type[Warning], *_: Any, **__: Any) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 
 from lopsided.errors import InputError
-from lopsided.workbench.reports.display import emit
+from lopsided.workbench.activity import emit
 from lopsided.workbench.simulation.paired import FEWEST, Comparison
 
 COLUMNS = ["paper", "id", "where", "claim", "verdict", "evidence"]

@@ -7,8 +7,8 @@ from fnmatch import fnmatchcase
 from math import isnan, nan, sqrt
 from typing import Any
 
+from lopsided._compat import stored_outputs
 from lopsided.errors import check_choice
-from lopsided.workbench.settings import Settings
 from lopsided.workbench.simulation.statistics import MARGIN
 
 KEY = ["table", "design", "estimator", "parameter", "statistic"]
@@ -131,7 +131,7 @@ def judge(cell: Mapping[str, Any], notes: Iterable[Note]) -> tuple[str, str]:
         return "no_data", said["no_data"]
     if cell["exact"] and gap <= unit * (1 + 1e-9):
         return "exact", ""
-    if "erratum" in said and (not within or Settings.current().first_format):
+    if "erratum" in said and (not within or stored_outputs.erratum_needs_no_gap()):
         return "erratum", said["erratum"]
     if cell["unstable"] or MARGIN * sqrt(1 + cell["ratio"]) > cell.get("wild_beyond", nan):
         robust = cell.get("robust", nan)

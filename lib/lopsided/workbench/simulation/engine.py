@@ -2,7 +2,6 @@
 
 import sys
 import warnings
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral, Real
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from lopsided.errors import InputError, LopsidedWarning
+from lopsided.workbench.activity import TALLY, attach
 from lopsided.workbench.settings import Settings
 from lopsided.workbench.simulation import blocks
 from lopsided.workbench.simulation.cache import Cache
@@ -17,9 +17,6 @@ from lopsided.workbench.simulation.guards import fingerprint, freshness, ledger
 from lopsided.workbench.simulation.runs import Runs
 from lopsided.workbench.simulation.statistics import check_count
 from lopsided.workbench.simulation.workers import Task, Workers
-
-# What this process has simulated, for the provenance of its report.
-TALLY: Counter[str] = Counter()
 
 
 def simulate(
@@ -111,8 +108,6 @@ def _tell_of_warnings(runs: Runs, settings: Settings) -> None:
     if not runs._warnings:
         return
     if settings.mode == "report":
-        from lopsided.workbench.reports.display import attach
-
         counts = runs.warning_counts()["replications"].items()
         attach(warnings=[[*map(str, key), int(n), int(runs.replications)] for key, n in counts])
     elif settings.mode == "interactive":

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from lopsided._compat import stored_outputs
 from lopsided._numerics import Array
 from lopsided.errors import InputError, check_choice
-from lopsided.workbench.settings import Settings
 from lopsided.workbench.simulation import measures, truths
 from lopsided.workbench.simulation.blocks import GENERATOR, Block, Experiment
 from lopsided.workbench.simulation.measures import Draws, Measure
@@ -141,11 +141,7 @@ class Runs:
                     for *key, cell in cells
                     if cell
                 ]
-        frame = pd.DataFrame(rows, columns=_COLUMNS)
-        if Settings.current().first_format:
-            frame["robust"] = frame["robust"].where(frame["unstable"].astype(bool))
-            return frame.loc[:, :"replications"]
-        return frame
+        return stored_outputs.summary_as_stored(pd.DataFrame(rows, columns=_COLUMNS))
 
     def compare(self, one: str, other: str, tolerance: float = 1e-6) -> pd.DataFrame:
         """Two estimators on the same samples, such as an R original and its Python rewrite.

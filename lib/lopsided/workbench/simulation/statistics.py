@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lopsided._compat import stored_outputs
 from lopsided._numerics import Array
 from lopsided.errors import InputError, check_choice
-from lopsided.workbench.settings import Settings
 
 _NORMAL_MAD = 0.6744897501960817  # the median absolute deviation of a standard normal
 _WILD = 8  # robust standard deviations from the median
@@ -140,7 +140,7 @@ def statistic(name: str | Callable[[Any], float], values: ArrayLike, truth: floa
     kept = x[~np.isnan(x)]
     cell = bootstrapped(name, kept) if callable(name) else compute(name, kept, truth)
     cell["replications"] = len(x)
-    return dict(list(cell.items())[:4]) if Settings.current().first_format else cell
+    return stored_outputs.cell_as_stored(cell)
 
 
 def compute(name: str, values: Array, truth: float = 0.0) -> Cell:
@@ -160,7 +160,7 @@ def compute(name: str, values: Array, truth: float = 0.0) -> Cell:
     if definition.terms:
         cell["skew"] = skew_of_mean(definition.terms(x))
     if definition.robust:
-        if not Settings.current().first_format:
+        if not stored_outputs.ignores_wild_values():
             cell["wild_beyond"] = _wild_beyond(definition, x, cell["mc_se"])
         cell["unstable"] = bool(_rests_on_few(definition, x) or cell["wild_beyond"] < MARGIN)
         if cell["unstable"] or cell["wild_beyond"] > 0:

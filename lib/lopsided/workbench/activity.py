@@ -1,0 +1,37 @@
+"""What the workbench has done in this process, and how a notebook passes that to its report.
+
+The engine and the readers write here, and the report reads. This module imports none of them.
+"""
+
+from collections import Counter
+from typing import Any
+
+from lopsided.workbench.settings import Settings
+
+# How many `samples` have been simulated, and how many of those were `cached`.
+TALLY: Counter[str] = Counter()
+
+
+def emit(data: dict[str, str], **for_report: Any) -> None:
+    """Show an output, given by its MIME types. Outside Jupyter, print its text.
+
+    Under ``lopsided reproduce`` the output carries ``for_report`` in its metadata.
+    """
+    from IPython import get_ipython
+    from IPython.display import display
+
+    if get_ipython() is None:
+        print(data.get("text/markdown") or data["text/plain"])
+        return
+    metadata = {}
+    if Settings.current().mode == "report":
+        metadata["lopsided"] = {**for_report, "tally": dict(TALLY)}
+    display(data, metadata=metadata, raw=True)
+
+
+def attach(**for_report: Any) -> None:
+    """Pass something to the report that shows nowhere in the notebook."""
+    from IPython import get_ipython
+
+    if get_ipython() is not None:
+        emit({"text/plain": ""}, hidden=True, **for_report)
