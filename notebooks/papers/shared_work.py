@@ -5,6 +5,8 @@ from typing import Any, Self
 
 
 class _Done(dict[str, Any]):
+    """The engine gives each estimator a deep copy of the sample. This part is not copied."""
+
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
 
@@ -15,7 +17,7 @@ class SharedWork:
     _done: _Done
 
     def __post_init__(self) -> None:
-        vars(self)["_done"] = _Done()
+        object.__setattr__(self, "_done", _Done())  # the dataclass is frozen
 
 
 def once(method: Callable[[Any], Any]) -> Any:

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from lopsided.papers.chambers_wang import designs, misprints, tables
-from lopsided.papers.chambers_wang.designs import Design
 
 import lopsided as lp
 from lopsided import workbench as wb
+from papers.chambers_wang import designs, misprints, tables
+from papers.chambers_wang.designs import Design
 
 
 def test_sampling_by_size_matches_numpys_successive_draws():

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from lopsided.papers.erard import designs, examples, voting
 from scipy.special import softmax
 
 import lopsided as lp
 from lopsided import workbench as wb
+from papers.erard import designs, examples, voting
 
 
 def test_the_designs_are_the_printed_ones():

@@ -6,16 +6,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from lopsided.papers.chambers_wang import designs as cw_designs
-from lopsided.papers.chambers_wang import errata as chambers_wang
-from lopsided.papers.erard import designs as erard_designs
-from lopsided.papers.erard import errata as erard
-from lopsided.papers.king_zeng import errata as king_zeng
-from lopsided.papers.lancaster_imbens import errata as lancaster_imbens
-from lopsided.papers.sel import errata as sel
 
 from lopsided import workbench as wb
 from lopsided.workbench.scoring.verdicts import KEY
+from papers.chambers_wang import designs as cw_designs
+from papers.chambers_wang import errata as chambers_wang
+from papers.erard import designs as erard_designs
+from papers.erard import errata as erard
+from papers.king_zeng import errata as king_zeng
+from papers.lancaster_imbens import errata as lancaster_imbens
+from papers.sel import errata as sel
 
 REPORTS = Path(__file__).parents[2] / "reports"
 SAVED = pd.read_csv(REPORTS / "scorecard.csv", dtype=dict.fromkeys([*KEY, "printed"], str))

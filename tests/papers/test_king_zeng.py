@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from lopsided.papers.king_zeng import designs
-from lopsided.papers.king_zeng.designs import Design
 
 import lopsided as lp
+from papers.king_zeng import designs
+from papers.king_zeng.designs import Design
 
 
 @pytest.mark.parametrize("intercept", [-4, -1, 0])

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from lopsided.papers.lancaster_imbens import designs, theory
+
+from papers.lancaster_imbens import designs, theory
 
 
 def test_the_variances_of_section_4_are_the_limits_of_the_sandwiches():

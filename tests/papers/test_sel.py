@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from lopsided.papers.sel import designs, tables, theory
-from lopsided.papers.sel.designs import Design
-from lopsided.papers.sel.stream import RStream
 
 import lopsided as lp
 from lopsided import workbench as wb
+from papers.sel import designs, tables, theory
+from papers.sel.designs import Design
+from papers.sel.stream import RStream
 
 
 def test_the_authors_samples_give_their_least_squares_and_gmm_rows():

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 import statsmodels.formula.api as smf
-from lopsided.papers.which_method import designs, figures, tables
 from matplotlib import pyplot as plt
 from scipy.special import logit
 
 import lopsided as lp
 from lopsided import workbench as wb
+from papers.which_method import designs, figures, tables
 
 MEN, DESIGN = designs.population(), designs.Design()
 TAU = MEN["top"].mean()

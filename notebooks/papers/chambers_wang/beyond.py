@@ -1,97 +1,126 @@
 """Past the paper: the exact likelihood, means that are estimates, and a real population."""
 
-from dataclasses import dataclass, replace
+import warnings
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lopsided import datasets
-from lopsided._formula.matrix import prepare
-from lopsided._methods.auxiliary import solve as methods
-from lopsided._methods.auxiliary.totals import Estimates, Totals
-from lopsided._numerics import Array
+import lopsided as lp
 
 from . import designs
 from .designs import Design, Sample
+
+
+def _fit(y: np.ndarray, x: np.ndarray, **options: Any) -> lp.Fit:
+    """Given arrays, ``lp.auxiliary`` calls the variables `outcome`, `x1`, `x2` and so on."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lp.LopsidedWarning)  # the same in every replication
+        return lp.auxiliary(y, x, **options)
+
+
+# How good is the saddlepoint?
 
 SMALL_POPULATIONS = {f"N={N}": Design("srs", N, 100, -3, 1, True) for N in (120, 200, 1000)}
 
 
 def saddlepoint_error(sample: Sample) -> dict[str, float]:
-    """How far fimle lies from the exact maximum, in percent of a standard error."""
-    approximate, exact = (
-        methods.fit_logistic(method, sample.X, sample.y, sample.totals, register=sample.population)
-        for method in ("fimle", "exact")
-    )
-    gap = 100 * abs(approximate.coefficients - exact.coefficients)
-    return dict(zip(("alpha", "beta"), gap / np.sqrt(exact.covariance.diagonal()), strict=True))
+    """How far FIMLE lies from the exact maximum, in percent of a standard error."""
+    known = {"population": sample.population[:, 1:], "means": {"outcome": sample.outcomes.mean()}}
+    approximate = _fit(sample.y, sample.X[:, 1:], family="binomial", method="fimle", **known)
+    exact = _fit(sample.y, sample.X[:, 1:], family="binomial", method="exact", **known)
+    alpha, beta = 100 * abs(approximate.params - exact.params) / exact.bse
+    return {"alpha": alpha, "beta": beta}
 
+
+# What if the means are estimates?
 
 SURVEYS = {f"{size} rows": size for size in (100, 400, 1600)}
+_POPULATION_SIZE = 20_000
+_VARIABLES = pd.Index(["outcome", "x1"])
 
 
-def with_survey(size: int, rng: np.random.Generator) -> tuple[Sample, Totals]:
-    """A sample, and the means that another survey of the same population estimates."""
-    sample = designs.generate(Design("srs", 20_000, 200), rng)
-    survey = np.column_stack([sample.outcomes[-size:], sample.population[-size:]])
-    means = survey.mean(axis=0)
-    covariance = np.cov(survey, rowvar=False) * (1 / size - 1 / sample.design.N)
-    return sample, Totals(sample.design.N, means[0], means[1:], covariance)
+@dataclass(frozen=True)
+class Surveyed:
+    """A sample, with the means that another survey of the same population estimates."""
+
+    y: np.ndarray
+    x: np.ndarray
+    means: dict[str, float]
+    covariance: np.ndarray  # of those means
 
 
-def _from_survey(drawn: tuple[Sample, Totals], method: str, allow: bool) -> dict[str, Any]:
-    sample, totals = drawn
-    totals = totals if allow else replace(totals, covariance=None)
-    return _values(["alpha"], methods.fit_linear(method, sample.X, sample.y, totals))
+def with_survey(size: int, rng: np.random.Generator) -> Surveyed:
+    sample = designs.generate(Design("srs", _POPULATION_SIZE, 200), rng)
+    survey = np.column_stack([sample.outcomes[-size:], sample.population[-size:, 1]])
+    means = dict(zip(_VARIABLES, survey.mean(axis=0), strict=True))
+    covariance = np.cov(survey, rowvar=False) * (1 / size - 1 / _POPULATION_SIZE)
+    return Surveyed(sample.y, sample.X[:, 1:], means, covariance)
+
+
+def _from_survey(drawn: Surveyed, method: str, with_error: bool = False) -> dict[str, Any]:
+    options: dict[str, Any] = {"method": method, "cov_type": "information"}
+    if method != "smle":
+        options |= {"population_size": _POPULATION_SIZE, "means": drawn.means}
+    if with_error:
+        options["means_cov"] = pd.DataFrame(drawn.covariance, _VARIABLES, _VARIABLES)
+    fit = _fit(drawn.y, drawn.x, **options)
+    return {"alpha": (fit.params.iloc[0], fit.bse.iloc[0])}
 
 
 SURVEY_ESTIMATORS = {
-    "smle": partial(_from_survey, method="smle", allow=False),
-    "fimle, as if exact": partial(_from_survey, method="fimle", allow=False),
-    "fimle, with their error": partial(_from_survey, method="fimle", allow=True),
+    "smle": partial(_from_survey, method="smle"),
+    "fimle, as if exact": partial(_from_survey, method="fimle"),
+    "fimle, with their error": partial(_from_survey, method="fimle", with_error=True),
 }
+
+
+# California's schools
+
+_OUTCOMES = {"gaussian": "api00", "binomial": "won"}
+_REGRESSORS = ["meals", "ell"]
+_TERMS = ["Intercept", *_REGRESSORS]
 
 
 @dataclass(frozen=True)
 class Census:
-    X: Array
-    y: Array
-    names: list[str]
-    totals: Totals
+    """Every school's outcome and regressors, their means, and the fit to them all."""
+
+    y: np.ndarray
+    x: np.ndarray
+    means: dict[str, float]
     fit: dict[str, float]
 
 
-SCHOOL_MODELS = {"gaussian": "api00 ~ meals + ell", "binomial": "won ~ meals + ell"}
-
-
 def schools() -> pd.DataFrame:
-    frame = datasets.load("api")
+    frame = lp.datasets.load("api")
     return frame.assign(won=frame["awards"].eq("Yes").astype(int))
 
 
 @cache
 def census(family: str) -> Census:
-    matrix = prepare(SCHOOL_MODELS[family], schools())
-    X, y = matrix.X, matrix.response().to_numpy(dtype=float)
-    totals = Totals(len(y), y.mean(), X.mean(axis=0))
-    fit = methods.fit_linear if family == "gaussian" else methods.fit_logistic
-    coefficients = fit("smle", X, y, totals).coefficients
-    return Census(X, y, matrix.names, totals, dict(zip(matrix.names, coefficients, strict=True)))
+    frame = schools()
+    y, x = frame[_OUTCOMES[family]].to_numpy(float), frame[_REGRESSORS].to_numpy(float)
+    means = {"outcome": y.mean(), "x1": x[:, 0].mean(), "x2": x[:, 1].mean()}
+    fit = _fit(y, x, family=family, method="smle")
+    return Census(y, x, means, dict(zip(_TERMS, fit.params, strict=True)))
 
 
-def draw_schools(family: str, rng: np.random.Generator) -> tuple[str, Array]:
+def draw_schools(family: str, rng: np.random.Generator) -> tuple[str, np.ndarray]:
     return family, rng.choice(len(census(family).y), 200, replace=False)
 
 
-def _on_schools(drawn: tuple[str, Array], linear: str, logistic: str) -> dict[str, Any]:
+def _on_schools(drawn: tuple[str, np.ndarray], linear: str, logistic: str) -> dict[str, Any]:
     family, rows = drawn
     known = census(family)
-    sample = known.X[rows], known.y[rows], known.totals
-    if family == "gaussian":
-        return _values(known.names, methods.fit_linear(linear, *sample, robust=True))
-    return _values(known.names, methods.fit_logistic(logistic, *sample, register=known.X))
+    method = linear if family == "gaussian" else logistic
+    options: dict[str, Any] = {"population_size": len(known.y), "means": known.means}
+    if family == "binomial" and method == "fimle":
+        options = {"population": known.x, "means": {"outcome": known.means["outcome"]}}
+    fit = _fit(known.y[rows], known.x[rows], family=family, method=method, **options)
+    return dict(zip(_TERMS, zip(fit.params, fit.bse, strict=True), strict=True))
 
 
 SCHOOL_ESTIMATORS = {
@@ -100,8 +129,3 @@ SCHOOL_ESTIMATORS = {
     "calw / smear": partial(_on_schools, linear="calw", logistic="smear"),
     "fimle": partial(_on_schools, linear="fimle", logistic="fimle"),
 }
-
-
-def _values(names: list[str], fit: Estimates) -> dict[str, Any]:
-    pairs = zip(fit.coefficients, np.sqrt(fit.covariance.diagonal()), strict=True)
-    return dict(zip(names, pairs, strict=False))

@@ -5,12 +5,10 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import expit, stdtrit
 
 from lopsided._methods.auxiliary import solve as methods
 from lopsided._methods.auxiliary.totals import Totals
-from lopsided._numerics import Array
-from lopsided._numerics.links import LOGIT
 
 from ..shared_work import SharedWork, once
 from .misprints import limmle_as_run
@@ -32,16 +30,16 @@ class Design:
 @dataclass(frozen=True)
 class Sample(SharedWork):
     design: Design
-    population: Array  # the regressors, with a constant
-    outcomes: Array
-    rows: Array
+    population: np.ndarray  # the regressors, with a constant
+    outcomes: np.ndarray
+    rows: np.ndarray
 
     @cached_property
-    def X(self) -> Array:
+    def X(self) -> np.ndarray:
         return self.population[self.rows]
 
     @cached_property
-    def y(self) -> Array:
+    def y(self) -> np.ndarray:
         return self.outcomes[self.rows]
 
     @once
@@ -72,7 +70,7 @@ def generate(design: Design, rng: np.random.Generator) -> Sample:
     x = rng.lognormal(size=design.N)
     index = design.alpha + design.beta * x
     if design.logistic:
-        y = (rng.random(design.N) < LOGIT.probability(index).value).astype(float)
+        y = (rng.random(design.N) < expit(index)).astype(float)
     else:
         y = index + rng.standard_normal(design.N)
     if design.sampling == "case_control":

@@ -8,12 +8,10 @@ import pandas as pd
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
 
-from lopsided._numerics import Array
-
 from .designs import Sample
 
 
-def lines(sample: Sample, fits: dict[str, Array]) -> Figure:
+def lines(sample: Sample, fits: dict[str, np.ndarray]) -> Figure:
     """A sample in its population, with the census means and fitted lines."""
     figure, axes = plt.subplots()
     axes.plot(sample.population[:, 1], sample.outcomes, ".", color="#d9d9d9", label="population")

@@ -7,13 +7,12 @@ from scipy.special import expit
 
 from lopsided._methods.auxiliary import linear, smearing
 from lopsided._methods.auxiliary.totals import Totals
-from lopsided._numerics import Array
 
 # What the printed formula gives, what the mended one gives, and what either should give.
 Evidence = tuple[float, float, float]
 
 
-def limmle_as_run(X: Array, y: Array, totals: Totals) -> dict[str, float]:
+def limmle_as_run(X: np.ndarray, y: np.ndarray, totals: Totals) -> dict[str, float]:
     """(11) with one slip: the true x̄_U, which LIMMLE is not meant to know, in n·x̄ₛ(x̄ₛ − E(x̄_U))."""
     assert totals.mean_x is not None
     x, n, N, y_all = X[:, 1], len(y), totals.size, totals.mean_y
@@ -31,7 +30,7 @@ def limmle_as_run(X: Array, y: Array, totals: Totals) -> dict[str, float]:
     return {"alpha": alpha, "beta": beta, "sigma2": sigma2}
 
 
-def variance_6c(X: Array, y: Array, totals: Totals, beta: Array) -> Evidence:
+def variance_6c(X: np.ndarray, y: np.ndarray, totals: Totals, beta: np.ndarray) -> Evidence:
     """The score (5c) at each version of (6c). At a maximum it is zero."""
     n, inside = len(y), np.sum((y - X @ beta) ** 2)
     residual = totals.rest(totals.mean_y, y) - totals.rest(totals.mean_x, X) @ beta
@@ -43,7 +42,7 @@ def variance_6c(X: Array, y: Array, totals: Totals, beta: Array) -> Evidence:
     return score(inside / (n + 1) + outside), score((inside + outside) / (n + 1)), 0.0
 
 
-def slope_8a(X: Array, y: Array, totals: Totals) -> Evidence:
+def slope_8a(X: np.ndarray, y: np.ndarray, totals: Totals) -> Evidence:
     """Each version of (8a), and least squares through the population's means."""
     assert totals.mean_x is not None
     x, n, x_all, y_all = X[:, 1], len(y), totals.mean_x[1], totals.mean_y
@@ -55,7 +54,7 @@ def slope_8a(X: Array, y: Array, totals: Totals) -> Evidence:
     return printed, mended, np.linalg.lstsq((x - x_all)[:, None], y - y_all)[0][0]
 
 
-def saddlepoint_factors(p: Array, cases: int) -> tuple[Evidence, Evidence]:
+def saddlepoint_factors(p: np.ndarray, cases: int) -> tuple[Evidence, Evidence]:
     """R₁ and R₂ of the first units under each version, and by listing every possible outcome."""
     outcomes = np.array(list(product((0, 1), repeat=len(p))))
     outcomes = outcomes[outcomes.sum(axis=1) == cases]
@@ -74,7 +73,7 @@ def saddlepoint_factors(p: Array, cases: int) -> tuple[Evidence, Evidence]:
     return (printed_r1, mended_r1, r1), (float(braces), float(1 / braces), r2)
 
 
-def total_19b(X: Array, y: Array, totals: Totals, beta: Array) -> Evidence:
+def total_19b(X: np.ndarray, y: np.ndarray, totals: Totals, beta: np.ndarray) -> Evidence:
     """The last term of (19b) with 1 for x counts the cases outside the sample."""
     rest, strata, _ = smearing.stand_ins(X, y, totals, case_control=True, shift=True)
     q, tilt = rest.tilted(rest.Z @ beta)

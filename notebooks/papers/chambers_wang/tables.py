@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
-from . import designs, solvers
+from . import designs
 
 STATISTICS = {"rmse": "rmse", "mae": "median_abs_error", "coverage": "coverage"}
 _SCALED = ("ours", "mc_se")
@@ -78,7 +79,7 @@ def with_separated_samples(runs: Any, design: str) -> pd.DataFrame:
     """SMLE's RMSE without the samples where it does not exist, and with glm's stopping values."""
     failed = runs.failures.query("design == @design and estimator == 'smle'")["replication"]
     existing = runs.estimates(design, "smle").to_numpy()
-    stopped = [solvers.stopped_logit(runs.sample(design, replication)) for replication in failed]
+    stopped = [_stopped_logit(runs.sample(design, replication)) for replication in failed]
     true = [_true(design, parameter) for parameter in ("alpha", "beta")]
     rows = {
         "where SMLE exists": existing,
@@ -86,6 +87,18 @@ def with_separated_samples(runs: Any, design: str) -> pd.DataFrame:
     }
     rmse = {name: [len(b), *np.sqrt(np.mean((b - true) ** 2, axis=0))] for name, b in rows.items()}
     return pd.DataFrame.from_dict(rmse, orient="index", columns=["samples", "α", "β"])
+
+
+def _stopped_logit(sample: designs.Sample, iterations: int = 25) -> np.ndarray:
+    """Where iteratively reweighted least squares stands after glm's default number of steps."""
+    X, y = sample.X, sample.y
+    index = np.log((y + 0.5) / (1.5 - y))
+    for _ in range(iterations):
+        p = np.clip(expit(index), 1e-15, 1 - 1e-15)
+        scale = np.sqrt(p * (1 - p))
+        beta = np.linalg.lstsq(X * scale[:, None], scale * index + (y - p) / scale)[0]
+        index = X @ beta
+    return beta
 
 
 def spread(summary: pd.DataFrame, statistic: str, rows: list[str]) -> pd.DataFrame:

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import root
+from scipy.special import expit
 
+from lopsided import FitError
 from lopsided._methods.supplementary.marginal import Pieces, gmm_equations, starting_point
 from lopsided._methods.supplementary.solution import Equations, gmm_weight
 from lopsided._methods.supplementary.solve import Binary, Sample, Samples, Solution, solve
-from lopsided._numerics import Array
 from lopsided._numerics.links import LOGIT
 from lopsided._numerics.matrices import invert
 from lopsided._numerics.sandwich import meat, sandwich
-from lopsided.errors import FitError
 
 from ..shared_work import SharedWork, once
 
@@ -66,17 +66,17 @@ def truth(design: Design) -> dict[str, float]:
     return dict(zip(PARAMETERS, (design.intercept, 1.0, 1.0, design.q), strict=True))
 
 
-def population(size: int, rng: np.random.Generator) -> Array:
+def population(size: int, rng: np.random.Generator) -> np.ndarray:
     """A constant and two independent standard normal regressors."""
     return np.vstack([np.ones(size), rng.standard_normal((2, size))]).T
 
 
-def with_outcome(outcome: int, size: int, beta: Array, rng: np.random.Generator) -> Array:
+def with_outcome(outcome: int, size: int, beta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A random sample of those whose outcome, under the logit, is the one given."""
     found = np.empty((0, 3))
     while len(found) < size:
         x = population(max(2 * size, 500), rng)
-        found = np.vstack([found, x[(rng.random(len(x)) < LOGIT.cdf(x @ beta)) == outcome]])
+        found = np.vstack([found, x[(rng.random(len(x)) < expit(x @ beta)) == outcome]])
     return np.asfortranarray(found[:size])
 
 
@@ -91,7 +91,7 @@ class Draw(SharedWork):
         return self.samples
 
     @once
-    def start(self) -> Array:
+    def start(self) -> np.ndarray:
         """Where each estimator for a known prevalence starts of itself."""
         return starting_point(self.shared, MODEL, np.array([self.q]))
 
@@ -105,7 +105,9 @@ class Draw(SharedWork):
             return self.calibrated
         if method == "lancaster_imbens":
             return solve(method, self.shared, MODEL, self.q, self.calibrated.theta)
-        return solve(method, self.shared, MODEL, self.q, *[self.start] * (method in KNOWN))
+        if method in KNOWN:
+            return solve(method, self.shared, MODEL, self.q, self.start)
+        return solve(method, self.shared, MODEL, self.q)
 
     @once
     def as_drawn(self) -> Samples:
@@ -128,7 +130,7 @@ def generate(design: Design, rng: np.random.Generator) -> Draw:
     return Draw(Samples(Sample(cases, units=people[: design.n1]), background), design.q)
 
 
-def printed_covariance(equations: Equations, samples: Samples) -> Array:
+def printed_covariance(equations: Equations, samples: Samples) -> np.ndarray:
     """(25) and (28), with their missing inverse: the moments' outer product is not centred."""
     jacobian = equations.jacobian
     if jacobian.shape[0] == jacobian.shape[1]:
@@ -136,7 +138,7 @@ def printed_covariance(equations: Equations, samples: Samples) -> Array:
     return invert(jacobian.T @ gmm_weight(equations.rows, samples) @ jacobian)
 
 
-def _huber_white(solution: Solution) -> Array:
+def _huber_white(solution: Solution) -> np.ndarray:
     """The LSD of (49), which takes the background for the population; q by the delta method."""
     samples, q = solution.samples, solution.prevalence[0]
     at = Pieces(samples, MODEL, solution.theta)
@@ -147,7 +149,7 @@ def _huber_white(solution: Solution) -> Array:
     return delta @ sandwich(hessian, meat(scores)) @ delta.T
 
 
-def _variants(method: str, solution: Solution) -> dict[str, Array]:
+def _variants(method: str, solution: Solution) -> dict[str, np.ndarray]:
     """The covariances behind the tables' rows ASD (in Table 2, GSD) and LSD."""
     samples, variants = solution.samples, {}
     if method in ("calibrated", "unconstrained"):
@@ -196,7 +198,7 @@ def _moment_22_alone(draw: Draw) -> dict[str, float]:
     """With as many moments as parameters GMM is their root, which any root finder can look for."""
     multiplier = draw.samples.counts / draw.q
 
-    def moment(theta: Array) -> tuple[Array, Array]:
+    def moment(theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return Pieces(draw.samples, MODEL, theta).lagrangian(multiplier)[1:]
 
     with np.errstate(all="ignore"):

@@ -12,7 +12,6 @@ import pandas as pd
 from lopsided._methods.supplementary.marginal import gmm_equations
 from lopsided._methods.supplementary.solution import gmm_weight
 from lopsided._methods.supplementary.solve import Sample, Samples, solve
-from lopsided._numerics import Array
 from lopsided._shipped_files import DATA
 
 from ..evidence import Accusation, Rivals, Score, value
@@ -39,7 +38,7 @@ def _large_sample() -> Draw:
     return designs.generate(design, np.random.default_rng(0))
 
 
-def units(covariance: Callable[[Array], Array] = lambda middle: middle) -> pd.Series:
+def units(covariance: Callable[[np.ndarray], np.ndarray] = lambda middle: middle) -> pd.Series:
     """The slope's standard error by (25), given as a function of G'SG, in two units of x₁."""
     draw, errors = _large_sample(), {}
     for name, scale in (("x₁", 1.0), ("10 x₁", 10.0)):

@@ -5,16 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
-from lopsided._methods.supplementary.api import supplementary
-from lopsided._methods.supplementary.marginal import Pieces, gmm_equations
-from lopsided._methods.supplementary.solve import Ordered, Sample, Samples, solve
-from lopsided._methods.supplementary.unknown import PrevalenceProfile
-from lopsided._numerics.links import LOGIT
-from lopsided._results.fit import Fit
-from lopsided.errors import FitError, LopsidedWarning
+import lopsided as lp
 
-from .designs import MODEL, Draw, population, printed_covariance, with_outcome
+from .designs import population, with_outcome
 
 _NODES, _MASSES = np.polynomial.hermite_e.hermegauss(80)
 GRADED_TRUTH = [-0.5, -1.5, 1.0]
@@ -22,7 +17,7 @@ GRADED_TRUTH = [-0.5, -1.5, 1.0]
 
 def prevalence(intercept: float, spread: float = np.sqrt(2)) -> float:
     """Equation (2), where the logit's index is normal with this standard deviation."""
-    return float(_MASSES @ LOGIT.cdf(intercept + spread * _NODES) / _MASSES.sum())
+    return float(_MASSES @ expit(intercept + spread * _NODES) / _MASSES.sum())
 
 
 def frames(
@@ -40,7 +35,7 @@ def without_noise(intercept: float, slope: float, rows: int) -> tuple[pd.DataFra
     density = np.exp(-(x**2) / 2)
     cases, background = (
         pd.DataFrame({"x": np.interp(quantiles, (np.cumsum(mass) - mass / 2) / mass.sum(), x)})
-        for mass in (density * LOGIT.cdf(intercept + slope * x), density)
+        for mass in (density * expit(intercept + slope * x), density)
     )
     return cases, background
 
@@ -51,43 +46,49 @@ def graded(size: int, rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame({"x": x, "y": np.digitize(x + rng.logistic(size=size), [0.5, 1.5])})
 
 
-def quietly(*arguments: Any, **options: Any) -> Fit:
-    """`supplementary`, with its warnings left in the fit's `notes`."""
+def quietly(*arguments: Any, **options: Any) -> lp.Fit:
+    """`lp.supplementary`, with its warnings left in the fit's `notes`."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", LopsidedWarning)
-        return supplementary(*arguments, **options)
+        warnings.simplefilter("ignore", lp.LopsidedWarning)
+        return lp.supplementary(*arguments, **options)
 
 
-def profile(cases: pd.DataFrame, background: pd.DataFrame) -> PrevalenceProfile:
+def profile(cases: pd.DataFrame, background: pd.DataFrame) -> Any:
     """The profile of the prevalence, whether or not the estimate exists."""
     try:
         return quietly("~ x1 + x2", cases, background).profile()
-    except FitError as error:
+    except lp.FitError as error:
         return vars(error)["profile"]
 
 
-def equation_25(draw: Draw) -> pd.DataFrame:
-    """The calibrated estimator's standard errors by (25), as it is printed and with an inverse."""
-    solution = solve("calibrated", draw.samples, MODEL, draw.q)
-    equations = gmm_equations(draw.samples, MODEL, solution.prevalence, solution.theta)
-    inverted, n = printed_covariance(equations, draw.samples), len(draw.samples.x)
-    variances = {"as printed": np.linalg.inv(n * inverted) / n, "inverted": inverted}
-    errors = {name: np.sqrt(variance.diagonal()) for name, variance in variances.items()}
-    return pd.DataFrame(errors, index=["β₀", "β₁", "β₂"])
-
-
 def moment_66(cases: pd.DataFrame, background: pd.DataFrame, theta: list[float]) -> pd.DataFrame:
-    """The mean of (66) for an ordered logit in x, with its factor read as y and as 1."""
-    x1, x0 = (np.column_stack([np.ones(len(frame)), frame["x"]]) for frame in (cases, background))
-    y, model = cases["y"].to_numpy(), Ordered(LOGIT, 2)
-    samples = Samples(Sample(x1, outcome=y), Sample(x0))
-    at = Pieces(samples, model, np.array(theta))
-    scores, offset = (
-        model.scores(x1, at.log_p.slope),
-        (samples.counts / at.shares) @ at.share_gradients,
-    )
+    """The mean of (66) for an ordered logit in x, with its factor read as y and as 1.
+
+    Each case adds the gradient of ln P(y | x), times the factor. From that sum, each outcome m
+    takes away its number of cases times the gradient of ln q_m.
+    """
+    y = cases["y"].to_numpy()
+    scores, offset = np.zeros((len(y), 3)), np.zeros(3)
+    for outcome in (1, 2):
+        p, gradient = _ordered_logit(outcome, cases["x"].to_numpy()[y == outcome], theta)
+        scores[y == outcome] = gradient / p[:, None]
+        p, gradient = _ordered_logit(outcome, background["x"].to_numpy(), theta)
+        offset += (y == outcome).sum() * gradient.mean(axis=0) / p.mean()
     means = {
         "factor y": (y @ scores - offset) / len(y),
-        "factor 1": (at.gradient - offset) / len(y),
+        "factor 1": (scores.sum(axis=0) - offset) / len(y),
     }
     return pd.DataFrame(means, index=["first intercept", "second intercept", "slope"])
+
+
+def _ordered_logit(
+    outcome: int, x: np.ndarray, theta: list[float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The probability of the outcome 1 or 2, and its gradient in both intercepts and the slope."""
+    first, second = expit(theta[0] + theta[2] * x), expit(theta[1] + theta[2] * x)  # y ≥ 1, y ≥ 2
+    ones, zeros = np.ones(len(x)), np.zeros(len(x))
+    of_first = (first * (1 - first))[:, None] * np.column_stack([ones, zeros, x])
+    of_second = (second * (1 - second))[:, None] * np.column_stack([zeros, ones, x])
+    if outcome == 1:
+        return first - second, of_first - of_second
+    return second, of_second

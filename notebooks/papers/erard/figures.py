@@ -1,6 +1,7 @@
 """Figures of our own: the paper has none."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,13 +9,12 @@ from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
 from scipy.special import expit
 
-from lopsided._methods.supplementary.unknown import PrevalenceProfile
-from lopsided._numerics import Array
-
 MARKS = ("o", "s", "^", "D", "v", "x")
 
 
-def two_samples(cases: Array, background: Array, curves: Mapping[str, Array]) -> Figure:
+def two_samples(
+    cases: np.ndarray, background: np.ndarray, curves: Mapping[str, np.ndarray]
+) -> Figure:
     """The samples along x1 + x2, and risk curves given as (intercept, slope, slope)."""
     figure, (left, right) = plt.subplots(1, 2)
     edges = np.linspace(-5, 5, 31).tolist()
@@ -44,7 +44,8 @@ def precision(spread: pd.DataFrame, prevalences: list[float]) -> Figure:
     return figure
 
 
-def profiles(named: Mapping[str, PrevalenceProfile], truth: float) -> Figure:
+def profiles(named: Mapping[str, Any], truth: float) -> Figure:
+    """A panel for each profile likelihood of the prevalence, as ``fit.profile()`` gives it."""
     figure, panels = plt.subplots(1, len(named), sharey=True, squeeze=False, figsize=(7.5, 3.2))
     for axes, (name, profile) in zip(panels[0], named.items(), strict=True):
         profile.plot(axes)

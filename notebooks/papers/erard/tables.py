@@ -83,12 +83,6 @@ def beside_printed(printed: pd.DataFrame, **ours: pd.DataFrame) -> pd.DataFrame:
     return table.rename(index=_short, level="design").rename(index=LABELS, level="parameter")
 
 
-def misses(table: pd.DataFrame) -> pd.Series:
-    """For each of our columns in `beside_printed`, its mean relative distance from the print."""
-    ours = table.drop(columns="printed")
-    return ours.div(table["printed"], axis=0).sub(1).abs().mean()
-
-
 def failures(
     counts: pd.DataFrame, printed: pd.DataFrame, scale: float, labels: dict[str, str] = LABELS
 ) -> pd.DataFrame:

@@ -6,13 +6,12 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from lopsided import datasets
+from lopsided import Fit, FitError, InputError, datasets
 from lopsided._formula import columns
 from lopsided._methods.supplementary.solve import Binary, Multinomial, Sample, full_data
 from lopsided._numerics.basis import standardise
 from lopsided._numerics.links import LOGIT
-from lopsided._results.fit import Fit
-from lopsided.errors import FitError, InputError, listing
+from lopsided.errors import listing
 
 from .examples import quietly
 

@@ -1,15 +1,18 @@
 """The Monte Carlo designs of section 6: one standard normal regressor with a slope of one."""
 
+import warnings
 from dataclasses import dataclass
 from functools import partial
+from typing import Literal
 
 import numpy as np
+from scipy.integrate import quad
 from scipy.special import expit
 
-from lopsided._methods.rare_events import probabilities
-from lopsided._methods.rare_events.solve import RareEventsFit, relogit
-from lopsided._numerics import Array
-from lopsided._numerics.links import LOGIT
+import lopsided as lp
+from lopsided._methods.rare_events.solve import relogit as solve
+
+Correction = Literal["prior", "weighting"]
 
 INTERCEPTS = (-7, -6, -5, -4, -3, -2, -1, 0)
 SIZES = (100, 200, 500, 1000, 2000, 3000, 4000, 5000, 10_000, 20_000)
@@ -30,14 +33,23 @@ class Design:
 
 @dataclass(frozen=True)
 class Sample:
-    X: Array
-    y: Array
+    X: np.ndarray
+    y: np.ndarray
     prevalence: float  # in the cohort, before any zero was dropped
 
 
+def mean_risk(index: float, standard_deviation: float) -> float:
+    """The mean of 1 / (1 + exp(−v)) for a normal v around ``index``: the integral (14)."""
+
+    def integrand(z: float) -> float:
+        return expit(index + standard_deviation * z) * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+
+    return quad(integrand, -10, 10)[0]
+
+
 def percent_ones(intercept: float) -> float:
-    """100·E[π], which is the integral (14) with a variance of one."""
-    return 100 * float(probabilities.integral(np.array([intercept]), np.ones(1))[0])
+    """The population's percentage of ones."""
+    return 100 * mean_risk(intercept, standard_deviation=1.0)
 
 
 # The paper leaves out cells where a sample might have no ones, without saying which. We keep
@@ -53,7 +65,7 @@ SUBSAMPLES = {f"dropped={part}": Design(-4, 1000, part) for part in FRACTIONS_DR
 
 def generate(design: Design, rng: np.random.Generator) -> Sample:
     x = rng.standard_normal(design.n)
-    y = rng.random(design.n) < LOGIT.probability(design.intercept + x).value
+    y = rng.random(design.n) < expit(design.intercept + x)
     prevalence = np.count_nonzero(y) / design.n
     if design.dropped:
         zeros = np.flatnonzero(~y)
@@ -72,7 +84,8 @@ def truth(design: Design) -> dict[str, float]:
 
 def bayes_vs_logit(sample: Sample) -> dict[str, float]:
     """Section 6.1: how far the recommended risks lie from the ordinary logit's, in percent."""
-    risks = _risks(relogit(sample.X, sample.y))
+    fit = solve(sample.X, sample.y)
+    risks = _risks(fit.uncorrected.estimate, fit.corrected.estimate, fit.corrected.covariance)
     gaps = 100 * (risks["bayes"] - risks["logit"])[: len(GRID)]
     ratio_gap = 100 * (_relative(risks["logit"]) - _relative(risks["bayes"]))
     return {
@@ -84,45 +97,51 @@ def bayes_vs_logit(sample: Sample) -> dict[str, float]:
     }
 
 
-def corrected(sample: Sample, correction: str) -> dict[str, float | tuple[float, float]]:
+def corrected(sample: Sample, correction: Correction) -> dict[str, float | tuple[float, float]]:
     """Sections 6.2 and 6.3: coefficients, both kinds of standard error, and risks."""
-    usual, white = (
-        relogit(sample.X, sample.y, sample.prevalence, correction, robust=robust)
-        for robust in (False, True)
+    fit = partial(
+        lp.relogit, sample.y, sample.X[:, 1:], prevalence=sample.prevalence, correction=correction
     )
-    recommended = white if correction == "weighting" else usual
-    values: dict[str, float | tuple[float, float]] = dict(_risk_parameters(_risks(recommended)))
-    for version, fit in (
-        ("logit", usual.uncorrected),
-        ("white", white.uncorrected),
-        ("corrected", recommended.corrected),
-    ):
-        for j in (0, 1):
-            values[f"{version} b{j}"] = fit.estimate[j], np.sqrt(fit.covariance[j, j])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lp.LopsidedWarning)  # few events are the point here
+        fits = {
+            "logit": fit(bias=None, cov_type="information"),
+            "white": fit(bias=None, cov_type="robust"),
+            "corrected": fit(),
+        }
+    risks = _risks(
+        fits["logit"].params.to_numpy(),
+        fits["corrected"].params.to_numpy(),
+        fits["corrected"].cov_params().to_numpy(),
+    )
+    values: dict[str, float | tuple[float, float]] = dict(_risk_parameters(risks))
+    for version, one in fits.items():
+        values[f"{version} b0"], values[f"{version} b1"] = zip(one.params, one.bse, strict=True)
     return values
 
 
 COHORT_ESTIMATORS = {"bayes_vs_logit": bayes_vs_logit}
 SUBSAMPLE_ESTIMATORS = {
-    name: partial(corrected, correction=name) for name in ("prior", "weighting")
+    "prior": partial(corrected, correction="prior"),
+    "weighting": partial(corrected, correction="weighting"),
 }
 
 
-def _risks(fit: RareEventsFit) -> dict[str, Array]:
-    """As the paper defines them, and so not cut back to [0, 1]."""
-    moments = probabilities.index_moments(_POINTS, fit.corrected)
-    return {
-        "logit": expit(_POINTS @ fit.uncorrected.estimate),
-        "bayes": probabilities.approximate_bayes(*moments),
-        "unbiased": probabilities.approximately_unbiased(*moments),
-    }
+def _risks(
+    ordinary: np.ndarray, corrected: np.ndarray, covariance: np.ndarray
+) -> dict[str, np.ndarray]:
+    """The three estimates of the risk at each point. As in the paper, they may leave [0, 1]."""
+    risk = expit(_POINTS @ corrected)  # (13)
+    variance = np.sum(_POINTS @ covariance * _POINTS, axis=1)
+    C = (0.5 - risk) * risk * (1 - risk) * variance  # (16)
+    return {"logit": expit(_POINTS @ ordinary), "bayes": risk + C, "unbiased": risk - C}
 
 
-def _relative(risks: Array) -> float:
+def _relative(risks: np.ndarray) -> float:
     return risks[-2] / risks[-1]
 
 
-def _risk_parameters(risks: dict[str, Array]) -> dict[str, float]:
+def _risk_parameters(risks: dict[str, np.ndarray]) -> dict[str, float]:
     values = {f"{method} ratio": _relative(risk) for method, risk in risks.items()}
     for method, risk in risks.items():
         values |= {f"{method} at {i}": risk[i] for i in range(len(GRID))}

@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtri
 
-from lopsided._numerics import Array
-
 from ..evidence import Accusation, value
 from .designs import percent_ones
 
@@ -27,7 +25,8 @@ def last_intercept(printed: pd.DataFrame) -> Accusation:
 
 
 def drawing_rule(
-    printed: pd.DataFrame, is_one: Callable[[Array, Array], Array] = lambda pi, u: pi < u
+    printed: pd.DataFrame,
+    is_one: Callable[[np.ndarray, np.ndarray], np.ndarray] = lambda pi, u: pi < u,
 ) -> Accusation:
     """The share of ones under a rule, on even grids of x's quantiles and of u."""
     share = value(printed, design="b0=-4", statistic="percent_ones")

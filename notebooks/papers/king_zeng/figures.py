@@ -8,16 +8,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 from scipy.special import expit
 
-from lopsided._methods.rare_events import probabilities
-from lopsided._numerics import Array
-
-from .designs import percent_ones
+from .designs import mean_risk, percent_ones
 
 _STYLES = (("o", "-"), ("s", "--"), ("^", ":"))
 _TITLES = {"prior": "Prior correction", "weighting": "Weighting"}
 
 
-def selection(population: pd.DataFrame, sample: pd.DataFrame, curves: dict[str, Array]) -> Figure:
+def selection(
+    population: pd.DataFrame, sample: pd.DataFrame, curves: dict[str, np.ndarray]
+) -> Figure:
     """Who is in the population and the sample, and the risk curves fitted to the sample."""
     figure, (left, right) = plt.subplots(1, 2)
     edges = np.linspace(-4, 5, 37).tolist()
@@ -35,7 +34,7 @@ def selection(population: pd.DataFrame, sample: pd.DataFrame, curves: dict[str, 
     return figure
 
 
-def short_tails(ones: Array, mean: float) -> Figure:
+def short_tails(ones: np.ndarray, mean: float) -> Figure:
     """Figure 1: a few ones fall short of their density's left tail."""
     figure, axes = plt.subplots(figsize=(7.5, 2.6))
     x = np.linspace(-3.5, mean + 3.5, 300)
@@ -52,14 +51,14 @@ def uncertainty(index: float = -3.0, standard_error: float = 1.2) -> Figure:
     figure, axes = plt.subplots(figsize=(7.5, 3))
     latent = np.linspace(-10, 6, 321)
     risks = []
-    for variance, line, label in ((0.0, ":", "β known"), (standard_error**2, "-", "β uncertain")):
-        above = probabilities.integral(index - latent, np.full(len(latent), variance))
+    for spread, line, label in ((0.0, ":", "β known"), (standard_error, "-", "β uncertain")):
+        above = np.array([mean_risk(index - threshold, spread) for threshold in latent])
         density = -np.gradient(above, latent)
         risks.append(np.interp(0, latent, above))
         axes.plot(latent, density, line, label=f"{label}: Pr(Y = 1) = {risks[-1]:.3f}")
         axes.fill_between(latent, density, where=(latent >= 0).tolist(), alpha=0.35)
-    moments = np.array([index]), np.array([standard_error**2])
-    approximation = probabilities.approximate_bayes(*moments)[0]
+    risk = expit(index)
+    approximation = risk + (0.5 - risk) * risk * (1 - risk) * standard_error**2
     axes.plot([], [], " ", label=f"approximation (15): {approximation:.3f}")
     axes.axvline(0, color="black", linewidth=0.8)
     axes.set(xlabel="latent Y*", ylabel="density", title="Figure 2", ylim=(0, 0.27))

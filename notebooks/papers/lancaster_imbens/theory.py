@@ -5,32 +5,28 @@ import pandas as pd
 from scipy import optimize, stats
 from scipy.special import expit, ndtr
 
-from lopsided._numerics import Array
-from lopsided._numerics.matrices import gram, invert
-from lopsided._numerics.sandwich import sandwich
-
 # A Gauss-Hermite grid for a constant and two independent standard normal regressors.
 _NODES, _MASSES = np.polynomial.hermite_e.hermegauss(48)
 _X = np.column_stack([np.ones(48**2), np.repeat(_NODES, 48), np.tile(_NODES, 48)])
 _F = np.outer(_MASSES, _MASSES).ravel() / _MASSES.sum() ** 2
 
 
-def prevalence(beta: Array) -> float:
+def prevalence(beta: np.ndarray) -> float:
     return float(_F @ expit(_X @ beta))
 
 
-def with_prevalence(q: float, slopes: tuple[float, float]) -> Array:
+def with_prevalence(q: float, slopes: tuple[float, float]) -> np.ndarray:
     """Beta with these slopes, and the intercept that gives the prevalence q."""
     intercept = optimize.brentq(lambda b0: prevalence(np.array([b0, *slopes])) - q, -30, 30)
     return np.array([intercept, *slopes])
 
 
-def no_solution(n1: int | Array, q: float) -> Array:
+def no_solution(n1: int | np.ndarray, q: float) -> np.ndarray:
     """Section 5's normal approximation to the chance that (5.6) has no finite root."""
     return ndtr(-np.sqrt(n1) * (1 - q) / (1 + q))
 
 
-def no_solution_exactly(n1: int | Array, q: float) -> Array:
+def no_solution_exactly(n1: int | np.ndarray, q: float) -> np.ndarray:
     """The same from the binomial itself: there is a root only if qS < N1 - S."""
     return stats.binom.sf(np.ceil(n1 / (1 + q) - 1e-9) - 1, n1, 0.5)
 
@@ -46,27 +42,40 @@ def table_1() -> pd.DataFrame:
     )
 
 
-def standard_deviations(beta: Array, h: float = 0.5, n: int = 400) -> pd.DataFrame:
-    """The asymptotic standard deviations of four estimators, a row for each coefficient."""
-    p, q = expit(_X @ beta), prevalence(beta)
-    g = _F * (h / q * p + 1 - h)  # (3.2)
-    r = h / q * p / (h / q * p + 1 - h)
-    spread = g * r * (1 - r)
-    inverse = invert(gram(_X, spread * (1 - p) ** 2))  # of Delta_11 in (3.10)
-    cross, corner = -(spread * (1 - p)) @ _X / q, spread.sum() / q**2
-    lever, of_h = inverse @ cross, h * (1 - h) / q**2
+def _gram(weights: np.ndarray) -> np.ndarray:
+    """The sum of x x' over the grid, with these weights."""
+    return _X.T * weights @ _X
 
-    def variance(bracket: float) -> Array:
-        return inverse - np.outer(lever, lever) / bracket
+
+def standard_deviations(beta: np.ndarray, h: float = 0.5, n: int = 400) -> pd.DataFrame:
+    """The asymptotic standard deviations of four estimators, a row for each coefficient.
+
+    Three share the form Δ₁₁⁻¹ − Δ₁₁⁻¹ Δ₁₂ Δ₂₁ Δ₁₁⁻¹ / c, where Δ is the covariance (3.10) of the
+    moments. With a = h(1 − h) / q² and b = Δ₂₂ − Δ₂₁ Δ₁₁⁻¹ Δ₁₂, the scalar c is a − b, a or −b.
+    """
+    p, q = expit(_X @ beta), prevalence(beta)
+    density = _F * (h / q * p + 1 - h)  # of x in the pooled sample
+    r = h / q * p / (h / q * p + 1 - h)  # (3.2), the chance that a row is a case
+    weight = density * r * (1 - r)
+    inverse_11 = np.linalg.inv(_gram(weight * (1 - p) ** 2))
+    delta_12 = -(weight * (1 - p)) @ _X / q
+    delta_22 = weight.sum() / q**2
+    solved = inverse_11 @ delta_12
+    a = h * (1 - h) / q**2
+    b = delta_22 - delta_12 @ solved
+
+    def variance(c: float) -> np.ndarray:
+        return inverse_11 - np.outer(solved, solved) / c
 
     # The score of (5.1) has a term for each sample, and each is centred within its sample.
     centre = np.outer((_F * p) @ _X, (_F * p) @ _X)
-    scores = (q * gram(_X, _F * p) - centre) / h + (gram(_X, _F * p**2) - centre) / (1 - h)
+    scores = (q * _gram(_F * p) - centre) / h + (_gram(_F * p**2) - centre) / (1 - h)
+    bread = np.linalg.inv(_gram(_F * p * (1 - p)))
     variances = {
-        "gmm_known_q": variance(cross @ lever + of_h - corner),  # (4.4)
-        "conditional_ml": variance(of_h),  # (4.7)
-        "steinberg_cardell": sandwich(gram(_X, _F * p * (1 - p)), scores),
-        "gmm_unknown_q": variance(cross @ lever - corner),  # (4.5)
+        "gmm_known_q": variance(a - b),  # (4.4)
+        "conditional_ml": variance(a),  # (4.7)
+        "steinberg_cardell": bread @ scores @ bread,
+        "gmm_unknown_q": variance(-b),  # (4.5)
     }
     deviations = {name: np.sqrt(v.diagonal() / n) for name, v in variances.items()}
     return pd.DataFrame(deviations, index=["b0", "b1", "b2"])

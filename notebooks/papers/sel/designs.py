@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.integrate import quad
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
+from lopsided import FitError
 from lopsided._methods.variable_probability import inference
 from lopsided._methods.variable_probability.ipw import (
     WeightedFit,
@@ -19,15 +20,13 @@ from lopsided._methods.variable_probability.ipw import (
 )
 from lopsided._methods.variable_probability.neighbourhoods import Smoothing, build, rule_of_thumb
 from lopsided._methods.variable_probability.sel import SelFit, fit_linear
-from lopsided._numerics import Array
-from lopsided._results.model import critical_value
-from lopsided.errors import FitError
 
 from ..shared_work import SharedWork, once
 
 BOUNDARY = 1.4
 RETENTION = (0.9, 0.3)  # below the boundary, and from it upwards
 HAND_PICKED = {50: 0.3, 150: 0.4, 500: 0.8}  # the paper's bandwidth c_n
+_CRITICAL = float(ndtri(0.975))
 
 
 @dataclass(frozen=True)
@@ -58,25 +57,25 @@ DESIGNS = {
 @dataclass(frozen=True)
 class Sample(SharedWork):
     design: Design
-    y: Array
-    x: Array
-    stratum: Array  # 0 below the boundary, and 1 from it upwards
+    y: np.ndarray
+    x: np.ndarray
+    stratum: np.ndarray  # 0 below the boundary, and 1 from it upwards
 
     @cached_property
-    def retention(self) -> Array:
+    def retention(self) -> np.ndarray:
         return np.array(RETENTION)[self.stratum]
 
     @cached_property
-    def X(self) -> Array:
+    def X(self) -> np.ndarray:
         return np.column_stack([np.ones(len(self.x)), self.x])
 
     def frame(self) -> pd.DataFrame:
         labels = np.array(["low", "high"])[self.stratum]
         return pd.DataFrame({"y": self.y, "x": self.x, "stratum": labels, "p": self.retention})
 
-    def fit(self, smoothing: Smoothing, start: Array | None = None) -> SelFit:
-        hoods = build(self.x[:, None], smoothing)
-        return fit_linear(self.y, self.X, self.retention, hoods, start=start)
+    def fit(self, smoothing: Smoothing, start: np.ndarray | None = None) -> SelFit:
+        neighbourhoods = build(self.x[:, None], smoothing)
+        return fit_linear(self.y, self.X, self.retention, neighbourhoods, start=start)
 
     def papers_fit(self, bandwidth: float) -> SelFit:
         """On raw x SEL can have several maxima, and the authors climb from the GMM estimate."""
@@ -91,7 +90,7 @@ class Sample(SharedWork):
         return self.fit(Smoothing())
 
 
-def population(design: Design, rng: Any) -> tuple[Sample, Array]:
+def population(design: Design, rng: Any) -> tuple[Sample, np.ndarray]:
     """The n draws from (4.1), and which of them are kept."""
     x = np.exp(rng.standard_normal(design.n))
     y = 1 + x + design.sigma(x) * rng.standard_normal(design.n)
@@ -188,7 +187,7 @@ def sel_default(sample: Sample) -> dict[str, Any]:
     share_se = np.sqrt(fit.share_covariance(sample.stratum)[0, 0])
     return {
         "b0": fit.coefficients[0],
-        "b1": (*sel_wald(sample)["b1"], *inference.interval(fit, 1, critical_value(0.05))),
+        "b1": (*sel_wald(sample)["b1"], *inference.interval(fit, 1, _CRITICAL)),
         "q1": (fit.shares(sample.stratum)[0], share_se),
         "outside_hull": fit.outside_hull,
     }

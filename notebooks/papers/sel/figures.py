@@ -8,10 +8,9 @@ import pandas as pd
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
 
+from lopsided import FitError
 from lopsided._methods.variable_probability import inference
 from lopsided._methods.variable_probability.neighbourhoods import Smoothing, build
-from lopsided._numerics import Array
-from lopsided.errors import FitError
 
 from . import designs
 from .designs import BOUNDARY, RETENTION, Design, Sample
@@ -20,7 +19,7 @@ from .stream import RStream
 _MARKERS = "osD^v"
 
 
-def selection(everyone: Sample, kept: Array) -> Figure:
+def selection(everyone: Sample, kept: np.ndarray) -> Figure:
     """Who is kept, and what that does to the mean error at each x."""
     figure, (scatter, means) = plt.subplots(1, 2)
     x, y = everyone.x, everyone.y
@@ -52,8 +51,8 @@ def column_sums(sample: Sample) -> Figure:
         (papers, "o", "the paper's kernel, on x"),
         (Smoothing(), "x", "the default kernel, on ranks"),
     ):
-        hoods = build(sample.x[:, None], smoothing)
-        axes.plot(sample.x[hoods.order], hoods.reach, style, ms=3, label=label)
+        neighbourhoods = build(sample.x[:, None], smoothing)
+        axes.plot(sample.x[neighbourhoods.order], neighbourhoods.reach, style, ms=3, label=label)
     axes.axhline(1, color="k", lw=1)
     axes.axvline(BOUNDARY, color="0.4", ls="--", lw=1, label="stratum boundary")
     axes.set(xscale="log", xlabel="x (log scale)", ylabel=r"total weight $\sum_i w_{ij}$")
@@ -87,10 +86,12 @@ def likelihood(
     sample = designs.generate(Design(n=n), RStream(replication))
     figure, (left, right) = plt.subplots(1, 2)
     smoothing = Smoothing(bandwidth, ranks=ranks)
-    hoods = build(sample.x[:, None], smoothing)
-    x = sample.x[hoods.order]
+    neighbourhoods = build(sample.x[:, None], smoothing)
+    x = sample.x[neighbourhoods.order]
     for centre in (len(x) // 10, len(x) // 2, len(x) - 1):
-        left.plot(x, hoods.table[centre], ".-", lw=0.8, label=f"around x = {x[centre]:.2f}")
+        left.plot(
+            x, neighbourhoods.table[centre], ".-", lw=0.8, label=f"around x = {x[centre]:.2f}"
+        )
     left.set(xscale="log", xlabel="x (log scale)", ylabel="$w_{ij}$", title="Three neighbourhoods")
     left.set_ylim(top=1.4 * left.get_ylim()[1])
     left.xaxis.set_major_formatter("{x:g}")
@@ -108,7 +109,7 @@ def likelihood(
     return figure
 
 
-def _profile(sample: Sample, smoothing: Smoothing, slopes: Array) -> Array:
+def _profile(sample: Sample, smoothing: Smoothing, slopes: np.ndarray) -> np.ndarray:
     ratios = np.full(len(slopes), np.nan)  # a gap in the curve is a fit that failed
     try:
         fit = sample.fit(smoothing)

@@ -2,12 +2,11 @@
 
 import timeit
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-
-from lopsided._methods.variable_probability.sel import SelFit
 
 from .designs import (
     DESIGNS,
@@ -88,7 +87,8 @@ def simulate_a1(seed: int, draws: int = 1000, replications: int = 4000) -> dict[
 def cells(summary: pd.DataFrame, a1: dict[str, float], authors_samples: bool) -> pd.DataFrame:
     """Every printed number's counterpart, as `score` takes them."""
     heteroskedastic = summary["design"].str.contains("heteroskedastic")
-    table = np.where(summary["parameter"] == "q1", 4, 2) + ~heteroskedastic
+    of_share = summary["parameter"] == "q1"
+    table = np.where(heteroskedastic, np.where(of_share, 4, 2), np.where(of_share, 5, 3))
     exact = authors_samples & summary["estimator"].isin(["ls", "gmm"])
     shares = {label.rpartition(";")[0]: truth(design)["q1"] for label, design in DESIGNS.items()}
     closed = [("1", label, "population", "q1", "value", share) for label, share in shares.items()]
@@ -190,7 +190,7 @@ def share_errors(summary: pd.DataFrame) -> pd.DataFrame:
 def running_times(seed: int) -> pd.DataFrame:
     """Table 6: the authors' time for one replication, beside ours on this machine."""
 
-    def coefficients(samples: Sequence[Sample]) -> list[SelFit]:
+    def coefficients(samples: Sequence[Sample]) -> list[Any]:
         return [s.papers_fit(HAND_PICKED[s.design.n]) for s in samples]
 
     def shares(samples: Sequence[Sample]) -> list[Any]:
@@ -201,7 +201,7 @@ def running_times(seed: int) -> pd.DataFrame:
     for n, minutes in PRINTED_MINUTES.items():
         samples = [generate(Design(n=n), RStream(seed, k)) for k in range(5)]
         ours = [
-            min(timeit.repeat(lambda: task(samples), number=1, repeat=3)) / len(samples)  # noqa: B023
+            min(timeit.repeat(partial(task, samples), number=1, repeat=3)) / len(samples)
             for task in (coefficients, shares)
         ]
         rows[n] = (60 * minutes[0], 1000 * ours[0], minutes[1], 1000 * ours[1])

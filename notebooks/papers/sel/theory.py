@@ -4,8 +4,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from lopsided._numerics import Array
-
 from .designs import BOUNDARY, RETENTION, Design
 
 # An even grid in log x, since retention jumps at the boundary.
@@ -14,7 +12,7 @@ _MASS = np.exp(-(_LOG_X**2) / 2) / np.exp(-(_LOG_X**2) / 2).sum()
 _X = np.column_stack([np.ones(len(_LOG_X)), np.exp(_LOG_X)])
 
 
-def _moment(design: Design, power: int, of_retention: int) -> Array:
+def _moment(design: Design, power: int, of_retention: int) -> np.ndarray:
     """E[error^power · b^of_retention | x] in the population, for a power of 0, 1 or 2."""
     x = _X[:, 1]
     sigma, whole = design.sigma(x), (1.0, 0.0, 1.0)[power]
@@ -28,11 +26,11 @@ def _moment(design: Design, power: int, of_retention: int) -> Array:
     return sigma**power * (first * low + second * (whole - low))
 
 
-def _gram(weights: Array | float) -> Array:
+def _gram(weights: np.ndarray | float) -> np.ndarray:
     return _X.T * (_MASS * weights) @ _X
 
 
-def least_squares_limit(design: Design) -> Array:
+def least_squares_limit(design: Design) -> np.ndarray:
     """Example 2.1: the probability limit of least squares on the kept rows."""
     return 1 + np.linalg.solve(_gram(_moment(design, 0, 1)), _MASS * _moment(design, 1, 1) @ _X)
 
@@ -40,7 +38,7 @@ def least_squares_limit(design: Design) -> Array:
 def slope_deviations(design: Design) -> pd.Series:
     """Example 3.1: asymptotic standard deviations at n draws, and LS's only if consistent."""
 
-    def sandwich(bread: Array | float, meat: Array) -> Array:
+    def sandwich(bread: np.ndarray | float, meat: np.ndarray) -> np.ndarray:
         inverse = np.linalg.inv(_gram(bread))
         return inverse @ _gram(meat) @ inverse
 

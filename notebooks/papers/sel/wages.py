@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lopsided import datasets
-from lopsided._methods.variable_probability.api import ipw, sel
+import lopsided as lp
 
 FORMULA = "log(wage) ~ education + experience + I(experience**2 / 100) + ethnicity"
 LOW_WAGE = 250  # dollars a week
@@ -16,7 +15,7 @@ DESIGNS = {"by income": {"low": 0.06, "other": 0.015}}
 
 @cache
 def _men() -> pd.DataFrame:
-    men = datasets.load("CPS1988")
+    men = lp.datasets.load("CPS1988")
     return men.assign(income=np.where(men["wage"] < LOW_WAGE, "low", "other"))
 
 
@@ -30,15 +29,15 @@ def generate(retention: dict[str, float], rng: np.random.Generator) -> pd.DataFr
 
 
 def least_squares(sample: pd.DataFrame) -> dict[str, Any]:
-    return ipw(FORMULA, sample).params.to_dict()
+    return lp.ipw(FORMULA, sample).params.to_dict()
 
 
 def weighted(sample: pd.DataFrame) -> dict[str, Any]:
-    return ipw(FORMULA, sample, retention="p").params.to_dict()
+    return lp.ipw(FORMULA, sample, retention="p").params.to_dict()
 
 
 def smoothed(sample: pd.DataFrame) -> dict[str, Any]:
-    return sel(FORMULA, sample, retention="p").params.to_dict()
+    return lp.sel(FORMULA, sample, retention="p").params.to_dict()
 
 
 ESTIMATORS = {"LS": least_squares, "GMM": weighted, "SEL": smoothed}

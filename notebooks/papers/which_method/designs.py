@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 import lopsided as lp
-from lopsided._numerics import Array
 
 TOP_WAGE = 1200  # dollars a week
 CASE_SHARE = 1 / 3  # of the rows, in every sample that is drawn by its outcome
@@ -75,7 +74,7 @@ def generate(design: Design, rng: np.random.Generator) -> Samples:
     men, ones = population(), round(CASE_SHARE * design.rows)
     top = men["top"].to_numpy() == 1
 
-    def some(rows: Array | int, size: int) -> Array:
+    def some(rows: np.ndarray | int, size: int) -> np.ndarray:
         return rng.choice(rows, size, replace=False)
 
     cases = some(np.flatnonzero(top), ones)

@@ -15,9 +15,13 @@ def create(folder: Path, from_r: bool = False) -> dict[Path, bool]:
     if from_r:
         sources = sorted(_FROM_R.glob("propensity.*"))
     targets = {folder / "notebooks" / source.name: source for source in sources}
+    if not from_r:
+        for source in sorted(NOTEBOOKS.glob("papers/**/*.py")):
+            targets[folder / "notebooks" / source.relative_to(NOTEBOOKS)] = source
     targets[folder / "README.md"] = (_FROM_R if from_r else _TEMPLATE) / "README.md"
     try:
-        (folder / "notebooks").mkdir(parents=True, exist_ok=True)
+        for target in targets:
+            target.parent.mkdir(parents=True, exist_ok=True)
         return {target: _copy_if_absent(source, target) for target, source in targets.items()}
     except OSError as error:
         raise InputError(f"Cannot write to {error.filename}: {error.strerror}.") from error

@@ -15,6 +15,7 @@ from typing import Any
 
 import cloudpickle
 
+from lopsided._shipped_files import NOTEBOOKS
 from lopsided.errors import InputError
 from lopsided.workbench.simulation import copies
 from lopsided.workbench.simulation.blocks import TURN, Experiment
@@ -115,6 +116,8 @@ def _process() -> str:
 def _at(origin: Origin) -> Iterator[None]:
     """On the same machine, paths, imports and the environment mean what they mean to the caller."""
     if origin.machine != platform.node() or not Path(origin.folder).is_dir():
+        if str(NOTEBOOKS) not in sys.path:  # there this machine has its own copy of `papers`
+            sys.path.append(str(NOTEBOOKS))
         yield
         return
     path, sys.path = sys.path, [*origin.path, *sys.path]
