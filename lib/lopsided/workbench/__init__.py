@@ -12,8 +12,9 @@ from lopsided.workbench.simulation.guards import ledger as _ledger  # noqa: F401
 if TYPE_CHECKING:
     from lopsided.workbench.r_bridge import r
     from lopsided.workbench.r_bridge.cross_check import cross_check
-    from lopsided.workbench.reports.display import erratum, explore, figure, say, setup, show
-    from lopsided.workbench.scoring.claims import claim
+    from lopsided.workbench.reports.display import explore, figure, say, setup, show
+    from lopsided.workbench.scoring.claims import claim, finding
+    from lopsided.workbench.scoring.errata import erratum
     from lopsided.workbench.scoring.printed import published
     from lopsided.workbench.scoring.scorecard import score
     from lopsided.workbench.scoring.verdicts import no_data, tried
@@ -29,6 +30,7 @@ __all__ = [
     "erratum",
     "explore",
     "figure",
+    "finding",
     "grid",
     "measuring",
     "no_data",
@@ -46,9 +48,10 @@ __all__ = [
 
 # Loaded on first use, so that a worker process imports none of the notebook's machinery.
 _HOMES = {
-    **dict.fromkeys(["erratum", "explore", "figure", "say", "setup", "show"], "reports.display"),
+    **dict.fromkeys(["explore", "figure", "say", "setup", "show"], "reports.display"),
     **dict.fromkeys(["no_data", "tried"], "scoring.verdicts"),
-    "claim": "scoring.claims",
+    **dict.fromkeys(["claim", "finding"], "scoring.claims"),
+    "erratum": "scoring.errata",
     "cross_check": "r_bridge.cross_check",
     "grid": "simulation.designs",
     "measuring": "simulation.paired",

@@ -4,9 +4,12 @@ The engine and the readers write here, and the report reads. This module imports
 """
 
 from collections import Counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lopsided.workbench.settings import Settings
+
+if TYPE_CHECKING:
+    from lopsided._results.tables import Table
 
 # How many `samples` have been simulated, and how many of those were `cached`.
 TALLY: Counter[str] = Counter()
@@ -27,6 +30,15 @@ def emit(data: dict[str, str], **for_report: Any) -> None:
     if Settings.current().mode == "report":
         metadata["lopsided"] = {**for_report, "tally": dict(TALLY)}
     display(data, metadata=metadata, raw=True)
+
+
+def emit_table(table: "Table", **for_report: Any) -> None:
+    """Show a table. The report offers it for download as CSV and LaTeX."""
+    from IPython import get_ipython
+
+    plain = table.to_text() if get_ipython() is None else table.caption
+    downloads = {"csv": table.to_csv(), "tex": table.to_latex()}
+    emit({"text/html": table.to_html(), "text/plain": plain}, downloads=downloads, **for_report)
 
 
 def attach(**for_report: Any) -> None:

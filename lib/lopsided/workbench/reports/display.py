@@ -15,10 +15,8 @@ import pandas as pd
 
 from lopsided._compat import stored_outputs
 from lopsided._results.tables import Table
-from lopsided.errors import check_choice
-from lopsided.workbench.activity import emit
+from lopsided.workbench.activity import emit, emit_table
 from lopsided.workbench.scoring.scorecard import Scorecard
-from lopsided.workbench.scoring.verdicts import KEY, Note, Where
 from lopsided.workbench.settings import Settings
 
 if TYPE_CHECKING:
@@ -26,11 +24,6 @@ if TYPE_CHECKING:
 
 VARIES = "<!-- varies -->"
 _UNSETTLED = "*This run is too short to draw a conclusion here.*"
-KINDS = {
-    "shown": "Shown: the paper's own numbers or formulas conflict.",
-    "inferred": "Inferred: it is our reading of what was done, and not a proof.",
-}
-_SCAN = {True: "The fault may lie in our scan.", False: "A fault of our scan would not explain it."}
 # Okabe and Ito's colours, which readers with a colour deficiency can tell apart.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#000000"]
 STYLE: dict[Any, Any] = {
@@ -79,7 +72,7 @@ def show(
 ) -> None:
     """A frame, series, Fit, Table or Scorecard, whole. ``varies`` names columns of timings."""
     if isinstance(thing, Scorecard):
-        _show_scorecard(thing, caption)
+        thing._show(caption)
         return
     if hasattr(thing, "tidy"):
         thing = thing.summary()
@@ -97,7 +90,7 @@ def show(
     if table.frame.empty:
         say(f"{table.caption}: none.")
     else:
-        _show_table(table)
+        emit_table(table)
 
 
 def figure(drawn: "Figure", alt: str) -> None:
@@ -140,66 +133,5 @@ def explore(draw: Callable[..., "Figure"], alt: str, /, **controls: Any) -> None
     display(panel)
 
 
-def erratum(
-    place: str,
-    *,
-    printed: str,
-    right: str,
-    holds: bool,
-    cells: Where | Sequence[Where] | None = None,
-    kind: str | None = None,
-    scan: bool | None = None,
-) -> Note:
-    """Show a misprint, beside the evidence that the notebook has just computed.
-
-    ``holds`` is that evidence: unless it is true, nothing is claimed. Pass the result to ``score``
-    to mark ``cells``, chosen by patterns as in ``tried``, or by a list of such choices.
-    ``kind`` is "shown" or "inferred", and ``scan`` says whether the fault may lie in the copy that
-    was read. The texts are Markdown.
-    """
-    if kind is not None:
-        check_choice("kind", kind, KINDS)
-    if not holds:
-        say(f"**{place}:** this run does not establish the suspected misprint.")
-        return Note("erratum", "", None)
-    standing = [KINDS[kind]] if kind else []
-    standing += [] if scan is None else [_SCAN[bool(scan)]]
-    lines = [f"**Erratum: {place}.**", f"*Printed:* {printed}", f"*Right:* {right}"]
-    entry = {"place": place, "printed": printed, "right": right}
-    reason = f"{place}. Printed: {printed} Right: {right}"
-    if standing:
-        entry["standing"] = " ".join(standing)
-        lines.append(f"*{entry['standing']}*")
-        reason += f" {entry['standing']}"
-    emit({"text/markdown": "> " + "\n>\n> ".join(lines)}, erratum=entry)
-    return Note("erratum", reason, None if cells == [] else cells)
-
-
 def _without_location(message: Any, category: type[Warning], *_: Any, **__: Any) -> str:
     return f"{category.__name__}: {message}\n"
-
-
-def _show_table(table: Table, **for_report: Any) -> None:
-    from IPython import get_ipython
-
-    plain = table.to_text() if get_ipython() is None else table.caption
-    downloads = {"csv": table.to_csv(), "tex": table.to_latex()}
-    emit({"text/html": table.to_html(), "text/plain": plain}, downloads=downloads, **for_report)
-
-
-def _show_scorecard(card: Scorecard, caption: str) -> None:
-    for table in card._printed_tables():
-        _show_table(table)
-    rows = Table(card.frame).records()
-    _show_table(Table(card.totals(), caption or "Verdicts by table"), rows=rows, gaps=card._gaps())
-    differing = card.frame[card.frame["verdict"] == "differs"]
-    if differing.empty:
-        return
-    # Many cells share one account of what was tried, which is given once.
-    account = differing["reason"].str.partition(". ")[2]
-    codes, accounts = pd.factorize(account)
-    # A design's label is long, so it comes last, where it pushes no number out of sight.
-    columns = [name for name in KEY if name != "design"] + ["printed", "ours", "mc_se"]
-    listed = differing[columns].assign(tried=codes + 1, design=differing["design"])
-    notes = [f"{code + 1}. {text}" for code, text in enumerate(accounts)]
-    _show_table(Table(listed, "The cells that differ, and what was tried", notes))

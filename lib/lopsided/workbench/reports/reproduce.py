@@ -115,7 +115,5 @@ def _record(
         "replications": replications,
         "paper_replications": values.get("paper_replications", replications),
         "provenance": facts | provenance(settings, seconds),
-        "errata": [part["erratum"] for part in parts if "erratum" in part],
-        "claims": [part["claim"] for part in parts if "claim" in part],
-        "gaps": [round(gap, 3) for part in parts for gap in part.get("gaps", [])],
+        **page.findings(executed),
     }

@@ -21,6 +21,7 @@ def wholes(cells: pd.DataFrame, paper_replications: int) -> pd.Series:
 
 
 def _shown(cell: dict[str, Any]) -> float:
+    """The scale on which ``ours`` and ``mc_se`` are a rate and its binomial error, if any."""
     for share in (cell["rate"], 1 - cell["rate"]):  # a size is often one minus a coverage
         if share > 0 and cell["ours"] > 0:
             whole = cell["ours"] / share
@@ -31,6 +32,7 @@ def _shown(cell: dict[str, Any]) -> float:
 
 
 def _suggested(cell: dict[str, Any], paper_replications: int) -> float:
+    """The scale that the printed number suggests: a count, a percentage or a share."""
     if cell["parameter"] == "all" and cell["printed"].isdigit():  # a count of failures
         return paper_replications
     return 100 if float(cell["printed"]) > 1 else 1

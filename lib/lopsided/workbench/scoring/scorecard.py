@@ -7,16 +7,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lopsided._results.tables import Table, number
+from lopsided._compat import released_scoring
+from lopsided._results.tables import Table
 from lopsided.errors import InputError, listing
-from lopsided.workbench.scoring import rates, verdicts
+from lopsided.workbench.activity import emit_table
+from lopsided.workbench.scoring import errata, rates, verdicts
 from lopsided.workbench.scoring.printed import matching, published
 from lopsided.workbench.scoring.printed.numbers import Number
+from lopsided.workbench.scoring.scored_table import Entry, scored_table
 from lopsided.workbench.scoring.verdicts import KEY, MARKS, Note
 from lopsided.workbench.simulation.statistics import BLANK
 
 COLUMNS = ["paper", *KEY, "printed", "ours", "mc_se", "verdict", "reason"]
 _LAYOUT = ["scale", "row", "column", "position"]  # of a table that was read as printed
+_MEASURES = [*BLANK, "exact"]
 
 
 def score(
@@ -25,35 +29,77 @@ def score(
     paper_replications: int,
     notes: Note | Iterable[Note] = (),
 ) -> "Scorecard":
-    """Judge every number that ``source`` prints against the row of ``cells`` with its key.
+    """Judge every number that a paper prints against ours.
 
-    ``source`` is what ``published`` takes alone, or what it gives. ``cells`` has the key (design,
-    estimator, parameter, statistic, and table unless they serve every table) and ``ours``.
-    Simulated cells also have the columns of ``Runs.summarise``.
-    Set ``exact`` to True where no Monte Carlo
-    error stands between the two; a cell with no ``mc_se`` is taken to be such a closed form.
+    Parameters
+    ----------
+    source : str, Path or DataFrame
+        The printed numbers: what ``published`` gives, or what it takes as its only argument.
+    cells : DataFrame
+        Our numbers, as ``Runs.summarise`` gives them. It needs the columns ``design``,
+        ``estimator``, ``parameter``, ``statistic`` and ``ours``, and ``table`` unless the cells
+        serve every table. Set ``exact`` to True where no Monte Carlo error stands between the two
+        numbers. A cell with no ``mc_se`` is taken to be such a closed form.
+    paper_replications : int
+        The number of replications behind the printed numbers.
+    notes : Note or list of Note
+        What ``tried``, ``no_data`` and ``erratum`` give.
+
+    Returns
+    -------
+    Scorecard
+        Its ``frame`` has a verdict for each printed number. ``show`` puts it in the report.
+
+    Examples
+    --------
+    >>> printed = wb.published("n,OLS\\n20,0.50", rows="n", columns="estimator", table=1,
+    ...                        parameter="b", statistic="bias")
+    >>> card = wb.score(printed, printed.assign(ours=0.53, mc_se=0.01), paper_replications=1000)
+    >>> card.frame["verdict"].tolist()
+    ['agrees']
     """
     notes = list(notes) if isinstance(notes, Iterable) else [notes]
     if not all(isinstance(note, Note) for note in notes):
         raise InputError("`notes` takes what wb.tried, wb.no_data and wb.erratum give.")
     if not isinstance(cells, pd.DataFrame):
         raise InputError("`cells` must be a frame, such as runs.summarise(...) gives.")
+    if not (isinstance(paper_replications, Real) and 1 <= float(paper_replications) < np.inf):
+        raise InputError(f"paper_replications must be 1 or more, not {paper_replications!r}.")
+    printed = _printed_numbers(source)
+    ours = _our_numbers(cells, printed)
+    frame = _joined(printed, ours)
+    frame["ratio"] = (frame["replications"] / paper_replications).fillna(1.0)
+    frame["used"] = frame["used"].fillna(frame["ratio"] * paper_replications)
+    _read_printed(frame)
+    frame["whole"] = rates.wholes(frame, paper_replications)
+    _refuse_percentages(frame)
+    _judge(frame, notes)
+    _refuse_forgotten(frame, ours)
+    paper = source.attrs.get("paper", "") if isinstance(source, pd.DataFrame) else Path(source).stem
+    return Scorecard(frame.assign(paper=paper))
+
+
+def _printed_numbers(source: str | Path | pd.DataFrame) -> pd.DataFrame:
     printed = source if isinstance(source, pd.DataFrame) else published(source)
     if printed.empty or not {*KEY, "printed"} <= {*printed} or printed["printed"].dtype.kind != "O":
         raise InputError("There are no printed numbers to score. Read them with wb.published.")
-    printed = printed.reindex(columns=[*KEY, "printed", *_LAYOUT]).astype(dict.fromkeys(KEY, str))
+    return printed.reindex(columns=[*KEY, "printed", *_LAYOUT]).astype(dict.fromkeys(KEY, str))
+
+
+def _our_numbers(cells: pd.DataFrame, printed: pd.DataFrame) -> pd.DataFrame:
     if "table" not in cells:
         cells = cells.merge(printed[["table"]].drop_duplicates(), "cross")
     if missing := [name for name in [*KEY, "ours"] if name not in cells]:
         raise InputError(f"The cells lack the columns {listing(missing)}.")
-    if not (isinstance(paper_replications, Real) and 1 <= float(paper_replications) < np.inf):
-        raise InputError(f"paper_replications must be 1 or more, not {paper_replications!r}.")
-    measures = [*BLANK, "exact"]
-    ours = cells.reindex(columns=KEY + measures).astype(dict.fromkeys(KEY, str))
+    return cells.reindex(columns=KEY + _MEASURES).astype(dict.fromkeys(KEY, str))
+
+
+def _joined(printed: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
+    """A row for each printed number, with our cell of the same key."""
     frame = matching.respelt(printed, ours).merge(ours, "left", KEY, indicator=True)
     if (twice := frame.duplicated(KEY)).any():
         raise InputError(f"Two cells have the key {listing(frame.loc[twice.idxmax(), KEY])}.")
-    frame[measures] = frame[measures].astype(float)
+    frame[_MEASURES] = frame[_MEASURES].astype(float)
     frame["exact"] = frame["exact"].eq(1) | frame["mc_se"].isna()
     frame["unstable"] = frame["unstable"].eq(1)
     frame["mc_se"] = frame["mc_se"].fillna(0.0).where(frame["ours"].notna())
@@ -64,33 +110,7 @@ def score(
         if (unusable & frame["ours"].notna()).any():
             row = frame[unusable & frame["ours"].notna()].iloc[0]
             raise InputError(f"The cell {listing(row[KEY])} cannot have {name} = {row[name]:g}.")
-    frame["ratio"] = (frame["replications"] / paper_replications).fillna(1.0)
-    frame["used"] = frame["used"].fillna(frame["ratio"] * paper_replications)
-    _read_printed(frame)
-    frame["whole"] = rates.wholes(frame, paper_replications)
-    beyond = frame["position"].notna() & frame["whole"].eq(1) & frame["printed"].map(float).gt(1)
-    if beyond.any():
-        row = frame[beyond].iloc[0]
-        raise InputError(
-            f"The cell {listing(row[KEY])} is a share, but {row['printed']} is printed. If that is "
-            f"a percentage, read the table with scale={{{row['statistic']!r}: 100}}."
-        )
-
-    rows = frame.to_dict("records")
-    for note in notes:
-        if note.where is not None and not any(note.covers(row) for row in rows):
-            raise InputError(f"No printed number matches the note on {note.where}.")
-    frame[["verdict", "reason"]] = [verdicts.judge(row, notes) for row in rows]
-    forgotten = frame[(frame["_merge"] == "left_only") & (frame["verdict"] != "no_data")]
-    if len(forgotten):
-        raise InputError(
-            f"{len(forgotten)} printed numbers have no cell of ours, the first with the key "
-            f"{listing(forgotten.iloc[0][KEY])}.{matching.hint(forgotten.iloc[0], ours)} "
-            "Compute them, or pass a no_data note. "
-            "(An estimator that failed in every replication has no cells.)"
-        )
-    paper = source.attrs.get("paper", "") if isinstance(source, pd.DataFrame) else Path(source).stem
-    return Scorecard(frame.assign(paper=paper))
+    return frame
 
 
 def _read_printed(frame: pd.DataFrame) -> None:
@@ -99,23 +119,70 @@ def _read_printed(frame: pd.DataFrame) -> None:
     frame["printed"] = frame["printed"].str.lstrip("<>")
     frame["scale"] = frame["scale"].astype(float).fillna(1.0)
     percent = frame["percent"].eq(1) & frame["scale"].eq(100)
-    frame.loc[percent, "printed"] = [_enlarged(text, 100) for text in frame["printed"][percent]]
+    frame.loc[percent, "printed"] = [Number(x).divided(1 / 100) for x in frame["printed"][percent]]
     frame.loc[percent, "scale"] = 1.0
 
 
-def _enlarged(printed: str, scale: float) -> str:
-    return Number(printed).divided(1 / scale)
+def _refuse_percentages(frame: pd.DataFrame) -> None:
+    beyond = frame["position"].notna() & frame["whole"].eq(1) & frame["printed"].map(float).gt(1)
+    if beyond.any():
+        row = frame[beyond].iloc[0]
+        raise InputError(
+            f"The cell {listing(row[KEY])} is a share, but {row['printed']} is printed. If that is "
+            f"a percentage, read the table with scale={{{row['statistic']!r}: 100}}."
+        )
+
+
+def _judge(frame: pd.DataFrame, notes: list[Note]) -> None:
+    """Add each cell's verdict and reason, and the title of its erratum if it has one."""
+    rows = frame.to_dict("records")
+    for note in notes:
+        if note.where is not None and not any(note.covers(row) for row in rows):
+            raise InputError(f"No printed number matches the note on {note.where}.")
+    frame[["verdict", "reason"]] = [verdicts.judge(row, notes) for row in rows]
+    titled = [note for note in notes if note.title]
+    frame["erratum"] = [next((n.title for n in titled if n.covers(row)), "") for row in rows]
+
+
+def _refuse_forgotten(frame: pd.DataFrame, ours: pd.DataFrame) -> None:
+    forgotten = frame[(frame["_merge"] == "left_only") & (frame["verdict"] != "no_data")]
+    if len(forgotten):
+        raise InputError(
+            f"{len(forgotten)} printed numbers have no cell of ours, the first with the key "
+            f"{listing(forgotten.iloc[0][KEY])}.{matching.hint(forgotten.iloc[0], ours)} "
+            "Compute them, or pass a no_data note. "
+            "(An estimator that failed in every replication has no cells.)"
+        )
 
 
 class Scorecard:
-    """``frame`` has a row for each printed number. Showing the card puts it in the report."""
+    """The result of ``score``. Showing it puts it in the report.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        A row for each printed number, with the columns of ``scorecard.csv``.
+    """
 
     def __init__(self, frame: pd.DataFrame) -> None:
         self.frame = frame[COLUMNS].assign(printed=frame["bound"] + frame["printed"])
         self._cells = frame
 
     def totals(self) -> pd.DataFrame:
-        """The number of each verdict in each table."""
+        """Count the verdicts.
+
+        Returns
+        -------
+        DataFrame
+            A row for each of the paper's tables, and a column for each verdict.
+
+        Examples
+        --------
+        >>> printed = wb.published("n,OLS\\n20,0.50", rows="n", columns="estimator", table=1,
+        ...                        parameter="b", statistic="bias")
+        >>> wb.score(printed, printed.assign(ours=0.5), 1000).totals()["exact"].tolist()
+        [1]
+        """
         return totals(self.frame, "table")
 
     def table(
@@ -128,98 +195,151 @@ class Scorecard:
         labels: Mapping[str, str] | None = None,
         **where: str | Sequence[str],
     ) -> Table:
-        """One of the paper's tables in its own layout, each cell as ``ours (printed) mark``.
+        """Lay out one of the paper's tables, with ours beside each printed number.
 
-        ``rows`` and ``columns`` name key columns, or the fields of designs spelled ``n=50;q=0.2``.
-        A table that was read as printed needs neither.
-        ``labels`` renames values and fields, and puts values in its own order. ``where`` keeps
-        some of the cells, by patterns as in ``tried``.
+        In a notebook or a report each cell also has its Monte Carlo error and its margin, and the
+        mark of a cell that does not reproduce links to the reason.
+
+        Parameters
+        ----------
+        table : str
+            The table's name in the printed numbers.
+        rows, columns : list of str
+            Columns of the key, or fields of designs that are spelled like ``n=50;q=0.2``. A table
+            that was read as printed needs neither.
+        caption : str
+            By default "Table" and its name.
+        labels : dict, optional
+            New names for values and fields. Values come in this order.
+        **where : str or list of str
+            Patterns that keep some of the cells, as in ``tried``.
+
+        Returns
+        -------
+        Table
+            Pass it to ``show``. Its ``frame`` holds each cell as ``ours (printed) mark``.
+
+        Examples
+        --------
+        >>> printed = wb.published("n,OLS\\n20,0.50", rows="n", columns="estimator", table=1,
+        ...                        parameter="b", statistic="bias")
+        >>> card = wb.score(printed, printed.assign(ours=0.53, mc_se=0.01), 1000)
+        >>> "0.53 vs 0.50 ✓" in str(card.table("1"))
+        True
         """
-        labels = labels or {}
         chosen = Note("part", "", {"table": table, **where})
-        cells = self.frame.join(self._cells[["robust", *_LAYOUT]])
-        cells = cells[[chosen.covers(row) for row in cells.to_dict("records")]]
-        if cells.empty:
+        records = self._current().to_dict("records")
+        kept = [record for record in records if chosen.covers(record)]
+        if not kept:
             raise InputError(f"No printed number matches {chosen.where}.")
-        if not (rows or columns):
-            grid, marks = _as_printed(cells, labels)
-            return _captioned(grid, marks, cells, caption or f"Table {table}")
-        fields = [dict(f.split("=", 1) for f in d.split(";") if "=" in f) for d in cells["design"]]
-        spelled = pd.DataFrame(fields, index=cells.index).fillna("")
-        cells = cells.join(spelled.drop(columns=cells.columns, errors="ignore"))
-        if unknown := [name for name in [*rows, *columns] if name not in cells]:
-            raise InputError(f"{listing(unknown)} is neither a key column nor a field of a design.")
-        named = cells["parameter"][cells["parameter"] != "all"]
-        if "parameter" in columns and len(named):
-            # A count of failures stands under the first parameter, and needs no column of its own.
-            cells["parameter"] = cells["parameter"].replace("all", named.iloc[0])
-        if cells.duplicated([*rows, *columns]).any():
-            raise InputError(f"{listing([*rows, *columns])} do not tell the cells apart.")
-        for name in [*rows, *columns]:
-            present = list(dict.fromkeys(cells[name]))
-            order = [value for value in labels if value in present]
-            order += [value for value in present if value not in labels]
-            cells[name] = pd.Categorical(cells[name], order)
-        cells["text"] = [_entry(cell | {"scale": 1}) for cell in cells.to_dict("records")]
+        if rows or columns:
+            entries = [Entry.of(record | {"scale": 1}) for record in kept]
+            grid = _by_key(pd.DataFrame(kept)[KEY], entries, [*rows], [*columns], labels or {})
+        else:
+            grid = _as_printed(pd.DataFrame(kept), [Entry.of(record) for record in kept])
+        grid.index = _relabel(grid.index, labels or {})
+        grid.columns = _relabel(grid.columns, labels or {})
+        return scored_table(grid, caption or f"Table {table}")
 
-        def spread(values: str) -> pd.DataFrame:
-            grid = cells.pivot(index=list(rows), columns=list(columns), values=values)
-            return grid.sort_index().sort_index(axis=1).astype(object).fillna("")
+    def _current(self) -> pd.DataFrame:
+        """The cells, as far as the user has kept or changed them in ``frame``."""
+        shown = self.frame.assign(printed=self.frame["printed"].str.lstrip("<>"))
+        return shown.join(self._cells.drop(columns=shown.columns, errors="ignore"))
 
-        grid = spread("text")
-        grid.index, grid.columns = _relabel(grid.index, labels), _relabel(grid.columns, labels)
-        return _captioned(grid, spread("verdict"), cells, caption or f"Table {table}")
-
-    def _printed_tables(self) -> list[Table]:
+    def _show(self, caption: str) -> None:
+        """The tables that were read as printed, the totals, and every cell that needs a reason."""
         laid_out = self._cells["position"].notna().groupby(self._cells["table"], sort=False).all()
-        return [self.table(name) for name in laid_out.index[laid_out]]
-
-    def _gaps(self) -> list[float]:
-        """The standardised gaps of the cells that Monte Carlo error separates from the paper's."""
+        for name in laid_out.index[laid_out]:
+            emit_table(self.table(name))
         cells = self._cells
-        cells = cells[cells["verdict"].isin(["agrees", "differs"]) & np.isfinite(cells["ours"])]
-        return [verdicts.standardised_gap(c) for c in cells.to_dict("records") if not c["bound"]]
+        copied = cells["reason"].str.contains(errata.COPY, regex=False)
+        emit_table(
+            Table(self.totals(), caption or "Verdicts by table"),
+            rows=Table(self.frame).records(),
+            gaps=_gaps(cells[cells["verdict"].isin(["agrees", "differs"])]),
+            erratum_gaps=_gaps(cells[cells["verdict"].eq("erratum") & ~copied]),
+        )
+        if released_scoring.in_force():
+            released_scoring.show_differing(self.frame)
+            return
+        for table in (_differing(self._current()), _left_out(self.frame)):
+            if not table.frame.empty:
+                emit_table(table)
 
 
 def totals(frame: pd.DataFrame, by: str) -> pd.DataFrame:
+    """The number of each verdict, for each value of the column ``by``."""
     counts = pd.crosstab(frame[by], frame["verdict"]).rename_axis(columns=None)
     return counts.reindex(index=frame[by].unique(), columns=list(MARKS), fill_value=0)
 
 
-def _as_printed(cells: pd.DataFrame, labels: Mapping[str, str]) -> list[pd.DataFrame]:
-    """The entries and their verdicts, under the paper's own labels and on its scale."""
+def _gaps(cells: pd.DataFrame) -> list[float]:
+    """The standardised gaps of these cells. A printed bound such as "<0.01" has none."""
+    usable = np.isfinite(cells["ours"]) & np.isfinite(cells["mc_se"]) & cells["bound"].eq("")
+    return [verdicts.standardised_gap(cell) for cell in cells[usable].to_dict("records")]
+
+
+def _differing(cells: pd.DataFrame) -> Table:
+    """Every cell that differs, with what was tried for it."""
+    cells = cells[cells["verdict"] == "differs"]
+    if cells.empty:
+        return Table(pd.DataFrame())
+    designs = cells["design"].str.replace("=", " = ").str.replace(";", ", ")
+    groups = "Table " + cells["table"].str.replace("_", " ") + ": " + designs
+    names = cells[["estimator", "parameter", "statistic"]].agg(", ".join, axis=1)
+    index = pd.MultiIndex.from_arrays([groups, names.str.replace("_", " ")], names=[None, "cell"])
+    entries = [Entry.of(cell) for cell in cells.to_dict("records")]
+    grid = pd.DataFrame({"ours vs printed": entries}, index)
+    in_groups = np.argsort(pd.factorize(groups)[0], kind="stable")
+    return scored_table(grid.iloc[in_groups], "The cells that differ, and what was tried")
+
+
+def _left_out(frame: pd.DataFrame) -> Table:
+    missing = frame[frame["verdict"] == "no_data"]
+    counts = missing.groupby(["table", "reason"], sort=False).size().rename("cells")
+    listed = counts.reset_index("reason")[["cells", "reason"]]
+    return Table(listed, "The cells for which we have no number, and why")
+
+
+def _as_printed(cells: pd.DataFrame, entries: list[Entry]) -> pd.DataFrame:
+    """The entries under the paper's own labels."""
     if cells["position"].isna().any():
         raise InputError("These numbers were read as a list. Lay them out by `rows` and `columns`.")
-    rows = {label: i for i, label in enumerate(dict.fromkeys(cells["row"]))}
-    across = cells.sort_values("position", kind="stable")["column"]
-    columns = {label: j for j, label in enumerate(dict.fromkeys(across))}
-    grids = np.full((2, len(rows), len(columns)), "", dtype=object)
-    for cell in cells.to_dict("records"):
-        grids[:, rows[cell["row"]], columns[cell["column"]]] = _entry(cell), cell["verdict"]
-    index, header = (_relabel(pd.MultiIndex.from_tuples(list(x)), labels) for x in (rows, columns))
-    return [pd.DataFrame(grid, index, header) for grid in grids]
+    rows = list(dict.fromkeys(cells["row"]))
+    columns = list(dict.fromkeys(cells.sort_values("position", kind="stable")["column"]))
+    grid = np.full((len(rows), len(columns)), None, dtype=object)
+    for row, column, entry in zip(cells["row"], cells["column"], entries, strict=True):
+        grid[rows.index(row), columns.index(column)] = entry
+    return pd.DataFrame(grid, pd.MultiIndex.from_tuples(rows), pd.MultiIndex.from_tuples(columns))
 
 
-def _captioned(grid: pd.DataFrame, marks: pd.DataFrame, cells: pd.DataFrame, caption: str) -> Table:
-    shown = [f"{mark} {name}" for name, mark in MARKS.items() if name in set(cells["verdict"])]
-    legend = f"Ours, with the printed value in brackets. {', '.join(shown).replace('_', ' ')}."
-    if "unstable" in set(cells["verdict"]):
-        legend += " A robust counterpart follows each ~."
-    return Table(grid, caption, [legend], classes=marks.to_numpy().tolist())
-
-
-def _entry(cell: dict) -> str:
-    bare = cell["printed"].lstrip("<>")
-    printed = _enlarged(bare, cell["scale"])
-    decimals = max(0, -round(np.log10(verdicts.last_digit(printed))))
-    printed = cell["printed"].removesuffix(bare) + printed
-
-    def like_printed(value: float) -> str:
-        return number(float(value) * cell["scale"], decimals, significant=0)
-
-    ours = "" if np.isnan(cell["ours"]) else like_printed(cell["ours"])
-    robust = like_printed(cell["robust"]) if cell["verdict"] == "unstable" else ""
-    return f"{ours} ({printed}) {MARKS[cell['verdict']]}{robust}".strip()
+def _by_key(
+    keys: pd.DataFrame,
+    entries: list[Entry],
+    rows: list[str],
+    columns: list[str],
+    labels: Mapping[str, str],
+) -> pd.DataFrame:
+    """The entries spread over parts of their key, which come in the order of ``labels``."""
+    fields = [dict(f.split("=", 1) for f in d.split(";") if "=" in f) for d in keys["design"]]
+    keys = keys.join(pd.DataFrame(fields).fillna("").drop(columns=KEY, errors="ignore"))
+    used = rows + columns
+    if unknown := [name for name in used if name not in keys]:
+        raise InputError(f"{listing(unknown)} is neither a key column nor a field of a design.")
+    named = keys["parameter"][keys["parameter"] != "all"]
+    if len(named) and "parameter" in columns:
+        # A count of failures stands under the first parameter, and needs no column of its own.
+        keys["parameter"] = keys["parameter"].replace("all", named.iloc[0])
+    if keys.duplicated(used).any():
+        raise InputError(f"{listing(used)} do not tell the cells apart.")
+    keys = keys[used].copy()
+    for name in used:
+        present = list(dict.fromkeys(keys[name]))
+        order = [value for value in labels if value in present]
+        order += [value for value in present if value not in labels]
+        keys[name] = pd.Categorical(keys[name], order)
+    grid = keys.assign(_entry=entries).pivot(index=rows, columns=columns, values="_entry")
+    return grid.sort_index().sort_index(axis=1)
 
 
 def _relabel(index: pd.Index, labels: Mapping[str, str]) -> pd.Index:

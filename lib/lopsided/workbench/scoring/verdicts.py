@@ -31,12 +31,15 @@ Where = Mapping[str, str | Sequence[str]]
 class Note:
     """What a notebook says of the cells whose key matches ``where``: patterns, or lists of them.
 
-    Of several such choices, any one will do.
+    Of several such choices, any one will do. An erratum has a ``title``, and is ``whole`` if it
+    marks even the cells that lie within the margin.
     """
 
     kind: str
     reason: str
     where: Where | Sequence[Where] | None
+    title: str = ""
+    whole: bool = False
 
     def __post_init__(self) -> None:
         for column in {column for choice in self._choices() for column in choice}:
@@ -50,22 +53,65 @@ class Note:
 
 
 def _matches(cell: Mapping[str, Any], where: Where) -> bool:
-    return all(
-        any(
-            cell[column] == str(pattern) or fnmatchcase(cell[column], str(pattern))
-            for pattern in (patterns if isinstance(patterns, list | tuple) else [patterns])
-        )
-        for column, patterns in where.items()
-    )
+    for column, wanted in where.items():
+        patterns = map(str, wanted if isinstance(wanted, list | tuple) else [wanted])
+        if not any(cell[column] == one or fnmatchcase(cell[column], one) for one in patterns):
+            return False
+    return True
 
 
 def tried(reason: str, **where: str | Sequence[str]) -> Note:
-    """What was tried for these cells. It becomes their reason, should they differ."""
+    """Say what was tried for some cells. It becomes their reason, should they differ.
+
+    Parameters
+    ----------
+    reason : str
+        What you tried, in a sentence or two.
+    **where : str or list of str
+        Patterns, in which ``*`` stands for anything, for the key's columns: ``table``, ``design``,
+        ``estimator``, ``parameter`` and ``statistic``. With none, the note is about every cell.
+
+    Returns
+    -------
+    Note
+        Pass it to ``score``.
+
+    Examples
+    --------
+    >>> printed = wb.published("n,OLS\\n20,0.50", rows="n", columns="estimator", table=1,
+    ...                        parameter="b", statistic="bias")
+    >>> note = wb.tried("We also tried a second optimiser.", estimator="OLS")
+    >>> wb.score(printed, printed.assign(ours=0.9), 1000, note).frame["reason"].item()
+    'The gap is 0.4. We also tried a second optimiser.'
+    """
     return Note("tried", reason, where)
 
 
 def no_data(reason: str, **where: str | Sequence[str]) -> Note:
-    """These cells need data that cannot be shipped. They are scored if the user supplies it."""
+    """Leave some cells out, for want of data or for any other reason that you give.
+
+    A cell for which the run does have a number is scored all the same.
+
+    Parameters
+    ----------
+    reason : str
+        Why we have no number. The report shows it.
+    **where : str or list of str
+        Patterns for the key's columns, as in ``tried``.
+
+    Returns
+    -------
+    Note
+        Pass it to ``score``.
+
+    Examples
+    --------
+    >>> printed = wb.published("n,OLS,GMM\\n20,0.50,0.10", rows="n", columns="estimator", table=1,
+    ...                        parameter="b", statistic="bias")
+    >>> note = wb.no_data("It needs a licensed file.", estimator="GMM")
+    >>> wb.score(printed, printed[:1].assign(ours=0.5), 1000, note).frame["verdict"].tolist()
+    ['exact', 'no_data']
+    """
     return Note("no_data", reason, where)
 
 
@@ -115,20 +161,17 @@ def standardised_gap(cell: Mapping[str, Any]) -> float:
 
 def judge(cell: Mapping[str, Any], notes: Iterable[Note]) -> tuple[str, str]:
     """The first verdict that applies, and its reason."""
+    notes = [note for note in notes if note.covers(cell)]
     said: dict[str, str] = {}
     for note in notes:
-        if note.covers(cell):
-            said[note.kind] = f"{said.get(note.kind, '')} {note.reason}".strip()
-    ours, se = cell["ours"], joint_se(cell)
-    gap = abs(ours - float(cell["printed"]))
-    unit = last_digit(cell["printed"])
-    if bound := cell.get("bound"):  # any value beyond it is the printed one
-        beyond = ours < float(cell["printed"]) if bound == "<" else ours > float(cell["printed"])
-        gap, unit = 0.0 if beyond else gap, 0.0
+        said[note.kind] = f"{said.get(note.kind, '')} {note.reason}".strip()
+    gap, unit = _gap(cell)
     within = gap <= margin(cell)
 
-    if "no_data" in said and isnan(ours):
+    if "no_data" in said and isnan(cell["ours"]):
         return "no_data", said["no_data"]
+    if any(note.whole for note in notes):
+        return "erratum", said["erratum"]
     if cell["exact"] and gap <= unit * (1 + 1e-9):
         return "exact", ""
     if "erratum" in said and (not within or stored_outputs.erratum_needs_no_gap()):
@@ -138,10 +181,23 @@ def judge(cell: Mapping[str, Any], notes: Iterable[Note]) -> tuple[str, str]:
         return "unstable", f"A few replications carry it. Its robust counterpart is {robust:.4g}."
     if within:
         return "agrees", ""
-    if isnan(ours):
-        size = "Too few replications succeeded."
-    elif se > 0:
-        size = f"The gap is {gap / se:.1f} standard errors."
-    else:
-        size = f"The gap is {gap:.3g}."
-    return "differs", f"{size} {said.get('tried', UNTRIED)}"
+    return "differs", f"{_size(gap, joint_se(cell))} {said.get('tried', UNTRIED)}"
+
+
+def _gap(cell: Mapping[str, Any]) -> tuple[float, float]:
+    """The distance from ours to the printed number, and the most that counts as exact."""
+    ours, printed = cell["ours"], float(cell["printed"])
+    bound = cell.get("bound")
+    if not bound:
+        return abs(ours - printed), last_digit(cell["printed"])
+    # The paper prints something like "<0.01", which any value beyond it matches.
+    beyond = ours < printed if bound == "<" else ours > printed
+    return 0.0 if beyond else abs(ours - printed), 0.0
+
+
+def _size(gap: float, se: float) -> str:
+    if isnan(gap):
+        return "Too few replications succeeded."
+    if se > 0:
+        return f"The gap is {gap / se:.1f} standard errors."
+    return f"The gap is {gap:.3g}."

@@ -27,6 +27,20 @@ def attachments(notebook: NotebookNode) -> list[dict[str, Any]]:
     return [output.get("metadata", {}).get("lopsided", {}) for output in outputs]
 
 
+def findings(notebook: NotebookNode) -> dict[str, Any]:
+    """What the pages that span all papers need to know of one executed notebook."""
+    parts = attachments(notebook)
+    sources = [cell.source for cell in notebook.cells if "source" in _tags(cell)]
+    return {
+        "source": " ".join(" ".join(sources).split()),
+        "findings": [part["finding"] for part in parts if "finding" in part],
+        "errata": [part["erratum"] for part in parts if "erratum" in part],
+        "claims": [part["claim"] for part in parts if "claim" in part],
+        "gaps": [round(gap, 3) for part in parts for gap in part.get("gaps", [])],
+        "erratum_gaps": [round(gap, 3) for part in parts for gap in part.get("erratum_gaps", [])],
+    }
+
+
 def title(notebook: NotebookNode) -> str:
     prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
     heading = re.search(r"(?m)^# (.+)", prose)
