@@ -27,8 +27,8 @@ def test_a_small_change_to_an_estimator_fails_the_check(tmp_path, command, write
     unchanged = command("check", cwd=tmp_path, PYTHONPATH=str(library.parent))
     assert unchanged.returncode == 0, unchanged.stdout
 
-    estimator = library / "_methods" / "rare_events" / "weighted_bias.py"
-    smaller = "equation_11 = lambda *given, right=equation_11: 0.9 * right(*given)"
+    estimator = library / "_methods" / "rare_events" / "equations.py"
+    smaller = "bias = lambda *given, right=bias: 0.9 * right(*given)"
     estimator.write_text(estimator.read_text("utf-8") + smaller, "utf-8")
     changed = command("check", cwd=tmp_path, PYTHONPATH=str(library.parent))
     assert (changed.returncode, "1 failed" in changed.stdout) == (1, True)

@@ -8,9 +8,17 @@ from scipy.special import expit, log_expit
 import lopsided as lp
 from lopsided._methods.supplementary.solve import KNOWN, UNKNOWN
 from lopsided._numerics import matrices, tall
+from lopsided._numerics.backend import compiled_path
 from lopsided._numerics.links import LOGIT
 
 
+@pytest.fixture(params=[False, True], ids=["numpy", "compiled"])
+def either_path(request):
+    with compiled_path(request.param):
+        yield
+
+
+@pytest.mark.usefixtures("either_path")
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("columns", [1, 7, 30, 70])
 def test_sums_over_rows_match_dense_products(order, columns):
@@ -27,6 +35,7 @@ def test_sums_over_rows_match_dense_products(order, columns):
     np.testing.assert_allclose(sums, (np.eye(5)[groups].T * weights) @ X, atol=1e-11)
 
 
+@pytest.mark.usefixtures("either_path")
 def test_the_inverse_ignores_units_pivots_and_knows_a_singular_matrix():
     bordered = np.array([[0.0, 2, 1], [2, 1, 5], [1, 5, 0.5]])
     units = np.outer([1, 1e-4, 1e4], [1, 1e-4, 1e4])
@@ -36,7 +45,8 @@ def test_the_inverse_ignores_units_pivots_and_knows_a_singular_matrix():
             matrices.invert(singular)
 
 
-def test_the_compiled_logistic_keeps_its_digits_in_both_tails():
+@pytest.mark.usefixtures("either_path")
+def test_the_logistic_keeps_its_digits_in_both_tails():
     t = np.r_[np.linspace(-690, 690, 2001), np.linspace(-3, 3, 2001)]
     np.testing.assert_allclose(LOGIT.probability(t).value, expit(t), rtol=2e-13)
     np.testing.assert_allclose(LOGIT.probability(t).slope, expit(t) * expit(-t), rtol=2e-13)
@@ -87,13 +97,14 @@ FITS = {
     **{f"logistic {m}": totals("d", m, sampling="case_control") for m in ("wtd", "smear", "exact")},
     "relogit": lambda: lp.relogit("d ~ x + offset(g)", SAMPLE, weights="w", strata="d"),
     "Firth": lambda: lp.relogit("d ~ x + g", SAMPLE, bias="firth", cluster="unit"),
+    "matched": lambda: lp.relogit("d ~ x + g", SAMPLE, matched=np.arange(900) ** 2 // 9000),
     "ipw": lambda: lp.ipw("y ~ x + g", SAMPLE, retention="p", strata="g"),
     "sel": lambda: lp.sel("y ~ x + g", SAMPLE, retention="p", strata="g"),
 }
 
 
 @pytest.mark.filterwarnings("ignore::lopsided.LopsidedWarning")
-@pytest.mark.parametrize("name", FITS)
+@pytest.mark.parametrize("name", [name for name in FITS if name != "matched"])
 def test_a_fit_in_blocks_is_the_fit_of_the_whole(name, monkeypatch):
     def numbers(fit):
         return np.r_[fit.params, fit.bse, fit.marginal_effects()["std.error"]]
@@ -101,3 +112,14 @@ def test_a_fit_in_blocks_is_the_fit_of_the_whole(name, monkeypatch):
     whole = numbers(FITS[name]())
     monkeypatch.setattr(tall, "_SIZE", 333)
     np.testing.assert_allclose(numbers(FITS[name]()), whole, rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::lopsided.LopsidedWarning")
+@pytest.mark.parametrize("name", FITS)
+def test_a_compiled_fit_is_the_fit_in_numpy(name):
+    results = []
+    for compiled in (False, True):
+        with compiled_path(compiled):
+            fit = FITS[name]()
+            results.append(np.r_[fit.params, fit.bse])
+    np.testing.assert_allclose(*results, rtol=0, atol=1e-10)

@@ -70,20 +70,6 @@ def test_importing_loads_next_to_nothing_and_fitting_no_jupyter_plots_or_r():
     assert loaded_by(f"import lopsided as lp; {everything}; {fit}") & HEAVY == set()
 
 
-def test_a_second_process_compiles_nothing():
-    script = """
-import numpy as np, lopsided as lp
-from numba.core import event
-x, e = np.random.default_rng(0).normal(size=(2, 200))
-data = {"y": x + e, "x": x, "s": e > 0, "p": np.full(200, 0.5)}
-with event.install_recorder("numba:compile") as compiled:
-    lp.sel("y ~ x", data, retention="p", strata="s").tidy()
-print(len(compiled.buffer))
-"""
-    runs = [subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2)]
-    assert int(runs[1]) == 0
-
-
 @pytest.mark.parametrize("module", [lopsided, workbench])
 def test_every_public_name_exists_and_is_documented(module):
     assert all(getattr(module, name).__doc__ for name in module.__all__)

@@ -4,18 +4,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
+from scipy.linalg.lapack import dpotrf, dtrtri
 
-from lopsided._numerics import Array
-from lopsided._numerics.compiler import MATRIX, NUMBER, compiled
-from lopsided._numerics.matrices import cholesky, gram
+from lopsided._numerics import Array, compiled
+from lopsided._numerics.backend import has_twin
+from lopsided._numerics.matrices import gram
 from lopsided._numerics.tall import row_blocks
 from lopsided.errors import FitError, listing
 
 
 @dataclass(frozen=True)
 class Basis:
-    """Z = X T with Z'Z = n I. T is upper triangular, so a leading constant stays a constant."""
+    """The standardised regressors Z = X T, for which Z'Z = n I, and the ``transform`` T.
+
+    Estimators work on Z, and their results are carried back to X. T is upper triangular, so a
+    leading constant stays a constant.
+    """
 
     Z: Array
     transform: Array
@@ -45,7 +49,7 @@ def standardise(X: Array, names: Sequence[str] | None = None, overwrite: bool = 
 
 
 def orthonormaliser(X: Array, names: Sequence[str] | None = None) -> Array:
-    """T, or a FitError that names the collinear columns."""
+    """The matrix T of ``Basis``, or a FitError that names the collinear columns."""
     products = gram(X)
     n, k = len(X), len(products)
     if n < k:
@@ -57,27 +61,23 @@ def orthonormaliser(X: Array, names: Sequence[str] | None = None) -> Array:
         return transform
     # Cholesky squares the condition number. QR is slower, and sees what is left of a column.
     norms = np.sqrt(products.diagonal())
-    norms += norms == 0
+    norms[norms == 0] = 1.0
     blocks = [np.linalg.qr(X[rows] / norms, mode="r") for rows in row_blocks(n)]
     root = np.asarray(np.linalg.qr(np.vstack(blocks), mode="r"))
     _refuse_collinear(root, names or [f"column {j}" for j in range(k)])
     return dtrtri(root * np.sign(root.diagonal())[:, None])[0] * (n**0.5 / norms[:, None])
 
 
-@compiled(MATRIX, NUMBER)
+@has_twin(compiled.inverse_root)
 def _inverse_root(products: Array, n: float) -> tuple[Array, bool]:
-    """T from X'X, and whether each column keeps a thousandth of its length beside the earlier."""
-    k = len(products)
-    root, transform = np.empty((k, k)), np.zeros((k, k))
-    sound = cholesky(products, 1.0, 0.0, root)
-    for a in range(k if sound else 0):
-        sound = sound and root[a, a] ** 2 > 1e-6 * products[a, a]
-        for b in range(a + 1):
-            left = np.sqrt(n) if b == a else 0.0
-            for j in range(b, a):
-                left -= root[a, j] * transform[b, j]
-            transform[b, a] = left / root[a, a]
-    return transform, sound
+    """T from X'X by Cholesky's factor, and whether that can be trusted.
+
+    It can if the earlier columns leave at least a thousandth of each column's length unexplained.
+    """
+    root, failed = dpotrf(products)
+    if failed or not (root.diagonal() ** 2 > 1e-6 * products.diagonal()).all():
+        return root, False
+    return dtrtri(root)[0] * np.sqrt(n), True
 
 
 def _refuse_collinear(root: Array, names: Sequence[str]) -> None:

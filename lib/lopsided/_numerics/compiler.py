@@ -1,46 +1,53 @@
-"""numba, for the hot loops, and the exp and log that let such a loop use vector instructions."""
+"""Compiling a function with numba on first use, and keeping the result for later processes."""
 
-import math
+import hashlib
+import os
+import pickle
+import sys
 from collections.abc import Callable
-from functools import wraps
+from contextlib import suppress
+from functools import cache, wraps
+from pathlib import Path
 from threading import Lock
 from typing import Any, TypeVar
-
-import numpy as np
 
 # Reordering sums lets the loops use vector instructions. Infinities keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "error_model": "numpy",
 }
-_ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of sqrt(1/2)
-_LOG_TWO = math.log(2)
 
 # An argument's type. CODES are integers, and an OUTPUT is a matrix to write in. Only a MATRIX may
 # have any layout in memory.
 NUMBER, VECTOR, MATRIX, CODES, OUTPUT = range(5)
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 _unregistered: list[Callable[..., Any]] = []
 _building = Lock()
 
 
-def inlined(function: Function) -> Function:
-    """For what compiled functions call."""
+def inlined(function: _Function) -> _Function:
+    """Mark a helper that compiled functions may call. Python can still call it too."""
     _unregistered.append(function)
     return function
 
 
-def compiled(*arguments: int) -> Callable[[Function], Function]:
-    """Compile on first use. Given the arguments' types, once for arrays of every layout."""
+def compiled(*arguments: int) -> Callable[[_Function], _Function]:
+    """Compile a function on its first call.
 
-    def decorate(function: Function) -> Any:
+    Given the types of its ``arguments``, it is compiled once for arrays of every layout.
+    """
+
+    def decorate(function: _Function) -> Any:
         built = None
+        # Read now, because the files may have changed by the time of the first call.
+        source = _source_digest(function.__code__.co_filename)
 
         @wraps(function)
         def call(*values: Any) -> Any:
             nonlocal built
-            built = built or _build(function, arguments)
+            if built is None:
+                built = _build(function, arguments, source)
             return built(*values)
 
         return call
@@ -48,62 +55,92 @@ def compiled(*arguments: int) -> Callable[[Function], Function]:
     return decorate
 
 
-def _build(function: Callable[..., Any], arguments: tuple[int, ...]) -> Any:
-    from numba import extending, float64, njit, types  # it is slow to load
+@cache
+def _source_digest(filename: str) -> bytes | None:
+    """A digest of all that goes into a compiled function: its file, the helpers and this file."""
+    files = Path(filename), Path(__file__).with_name("compiled.py"), Path(__file__)
+    try:
+        return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
+    except OSError:
+        return None
+
+
+def _build(function: Callable[..., Any], arguments: tuple[int, ...], source: bytes | None) -> Any:
+    import numba  # it is slow to load
+    from numba import extending, float64, types
 
     with _building:
         while _unregistered:
             extending.register_jitable(forceinline=True, **_OPTIONS)(_unregistered.pop())
-    vector, codes = (types.Array(kind, 1, "C", readonly=True) for kind in (float64, types.int64))
-    kinds = float64, vector, types.Array(float64, 2, "A", readonly=True), codes, float64[:, ::1]
-    signatures = [tuple(kinds[j] for j in arguments)] if arguments else None
-    try:
-        return njit(signatures, cache=True, **_OPTIONS)(function)
-    except (RuntimeError, OSError):  # no folder can be written, so each process compiles for itself
-        return njit(signatures, **_OPTIONS)(function)
+    built: Any = numba.njit(**_OPTIONS)(function)
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return built
+    if source is not None:
+        # Without a folder to write in, each process compiles for itself.
+        with suppress(RuntimeError, OSError):
+            built.enable_caching()
+            stamp = source + f"{numba.__version__} {sys.version}".encode()
+            built._cache = _CheckedCache(built._cache, function.__name__, stamp)
+    if arguments:
+        kinds = {
+            NUMBER: float64,
+            VECTOR: types.Array(float64, 1, "C", readonly=True),
+            MATRIX: types.Array(float64, 2, "A", readonly=True),
+            CODES: types.Array(types.int64, 1, "C", readonly=True),
+            OUTPUT: float64[:, ::1],
+        }
+        built.compile(tuple(kinds[kind] for kind in arguments))
+        built.disable_compile()
+    return built
 
 
-@inlined
-def exp(x: float) -> float:
-    """To rounding error, for x from −700 to 700, at which it is held."""
-    held = 700.0 if x > 700.0 else x if x > -700.0 else -700.0
-    twos = np.floor(held / _LOG_TWO + 0.5)
-    r = held - twos * _LOG_TWO
-    r2 = r * r
-    even = 1 / 720 + r2 * (1 / 40320 + r2 * (1 / 3628800 + r2 / 479001600))
-    odd = 1 / 120 + r2 * (1 / 5040 + r2 * (1 / 362880 + r2 / 39916800))
-    series = 1 + r2 * (1 / 2 + r2 * (1 / 24 + r2 * even)) + r * (1 + r2 * (1 / 6 + r2 * odd))
-    power = np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64)
-    return series * power if x == x else x
+class _CheckedCache:
+    """numba's cache, with files that carry a checksum of their contents and of our source.
 
+    numba's own files notice a change only in the function's own module, and one that is damaged
+    raises an error in every later process. Here any trouble means only compiling again.
+    """
 
-@inlined
-def _twice_atanh(s: float) -> float:
-    """ln((1 + s)/(1 − s)), for |s| up to 0.172."""
-    t = s * s
-    u = t * t
-    even = 1 + u * (1 / 5 + u * (1 / 9 + u * (1 / 13 + u / 17)))
-    odd = 1 / 3 + u * (1 / 7 + u * (1 / 11 + u * (1 / 15 + u / 19)))
-    return 2 * s * (even + t * odd)
+    def __init__(self, inner: Any, name: str, stamp: bytes) -> None:
+        self._inner, self._name, self._stamp = inner, name, stamp
+        self.cache_path = inner.cache_path
+        inner._cache_file = self
 
+    # What numba's dispatcher asks of a cache.
 
-@inlined
-def log(x: float) -> float:
-    """To rounding error, for positive x."""
-    bits = np.float64(x).view(np.int64)
-    exponent = (bits - _ROOT_HALF) >> 52
-    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
-    return np.int32(exponent) * _LOG_TWO + _twice_atanh((mantissa - 1) / (mantissa + 1))
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return self._inner.load_overload(signature, context)
+        except Exception:
+            return None
 
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(Exception):
+            self._inner.save_overload(signature, result)
 
-@inlined
-def logistic(t: float) -> tuple[float, float, float]:
-    """π, 1 − π and ln π at the log odds t, each to full precision in both tails."""
-    tail = exp(-abs(t))
-    larger = 1 / (1 + tail)
-    far = tail < 0.414
-    s = (tail if far else tail - 1) / (tail + (2.0 if far else 3.0))
-    log_larger = -_twice_atanh(s) - (0.0 if far else _LOG_TWO)
-    if t > 0:
-        return larger, tail * larger, log_larger
-    return tail * larger, larger, t + log_larger
+    # What numba's cache asks of its files. The key holds the signature and the processor's type.
+
+    def load(self, key: Any) -> Any:
+        stored = self._file(key).read_bytes()
+        checksum, contents = stored[:32], stored[32:]
+        if checksum != self._checksum(contents):
+            return None
+        return pickle.loads(contents)
+
+    def save(self, key: Any, data: Any) -> None:
+        from numba.core.serialize import dumps
+
+        contents, file = dumps(data), self._file(key)
+        partial = file.with_suffix(f".{os.getpid()}.tmp")
+        try:
+            partial.write_bytes(self._checksum(contents) + contents)
+            partial.replace(file)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def _file(self, key: Any) -> Path:
+        digest = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
+        return Path(self.cache_path, f"{self._name}.{sys.implementation.cache_tag}.{digest}.nbc")
+
+    def _checksum(self, contents: bytes) -> bytes:
+        return hashlib.sha256(self._stamp + contents).digest()

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from lopsided._numerics import Array
-from lopsided._numerics.compiler import compiled, logistic
+from lopsided._numerics import Array, compiled
+from lopsided._numerics.backend import has_twin
 
 
 class Curve(NamedTuple):
@@ -21,7 +21,11 @@ class Curve(NamedTuple):
 
 @dataclass(frozen=True)
 class Link:
-    """F and its inverse; `probability`, `log_event` and `log_non_event` are F, ln F, ln(1 - F)."""
+    """A distribution function F (``cdf``), with its inverse (``quantile``).
+
+    ``probability``, ``log_event`` and ``log_non_event`` give F, ln F and ln(1 − F), each with its
+    first two derivatives.
+    """
 
     name: str
     cdf: Callable[[Any], Any]
@@ -35,6 +39,7 @@ class Link:
 
 
 def _named(name: str) -> Link:
+    """Saved fits find their link through this function."""
     return LOG if name == "log" else LINKS[name]
 
 
@@ -53,32 +58,28 @@ def _logistic_cdf(index: Any) -> Any:
     return 1 / (1 + np.exp(np.minimum(-index, 700.0)))
 
 
-def _shaped(loop: Callable[[Array, Array], None]) -> Callable[[Array], Curve]:
-    """A curve of any array, from a loop that writes the three rows of a table."""
-
-    def curve(index: Array) -> Curve:
-        table = np.empty((3, index.size))
-        loop(index.ravel(), table)
-        table = table if index.ndim == 1 else table.reshape(3, *index.shape)
-        return Curve(table[0], table[1], table[2])
-
-    return curve
+@has_twin(compiled.logistic_curve)
+def _logistic_terms(index: Array) -> Any:
+    p, miss = _logistic_cdf(index), _logistic_cdf(-index)
+    density = p * miss
+    return p, density, density * (miss - p)
 
 
-@_shaped
-@compiled()
-def _logistic(index: Array, table: Array) -> None:
-    for i in range(len(index)):
-        p, miss, _ = logistic(index[i])
-        table[0, i], table[1, i], table[2, i] = p, p * miss, p * miss * (miss - p)
+@has_twin(compiled.log_logistic_curve)
+def _log_logistic_terms(index: Array) -> Any:
+    p, miss = _logistic_cdf(index), _logistic_cdf(-index)
+    log_p = np.minimum(index, 0.0) - np.log1p(np.exp(-abs(index)))
+    return log_p, miss, -p * miss
 
 
-@_shaped
-@compiled()
-def _log_logistic(index: Array, table: Array) -> None:
-    for i in range(len(index)):
-        p, miss, log_p = logistic(index[i])
-        table[0, i], table[1, i], table[2, i] = log_p, miss, -p * miss
+def _logistic(index: Array) -> Curve:
+    terms = _logistic_terms(index)
+    return Curve(terms[0], terms[1], terms[2])
+
+
+def _log_logistic(index: Array) -> Curve:
+    terms = _log_logistic_terms(index)
+    return Curve(terms[0], terms[1], terms[2])
 
 
 def _normal(index: Array) -> Curve:
@@ -136,9 +137,9 @@ def _cauchy(index: Array) -> Curve:
 
 
 def _log_cauchy(index: Array) -> Curve:
-    p, density, bend = _cauchy(index)
+    p, density, curvature = _cauchy(index)
     slope = density / p
-    return Curve(np.log(p), slope, bend / p - slope**2)
+    return Curve(np.log(p), slope, curvature / p - slope**2)
 
 
 def _exponential(index: Array) -> Curve:

@@ -6,41 +6,46 @@ from typing import Any
 
 import numpy as np
 
-from lopsided._numerics import Array
-from lopsided._numerics.compiler import VECTOR, compiled, logistic
+from lopsided._numerics import Array, Terms, compiled
+from lopsided._numerics.backend import has_twin
+from lopsided._numerics.links import LOGIT
 from lopsided._numerics.matrices import derivatives
-from lopsided._numerics.newton import Maximum, Terms, maximise
+from lopsided._numerics.newton import Maximum, maximise
 from lopsided._numerics.tall import summed
 from lopsided.errors import FitError, listing
 
-_NONE = np.empty(0)
+_NO_WEIGHTS = np.empty(0)
 
 
 def log_likelihood(
     beta: Array, X: Array, y: Array, weights: Array | None = None, offset: Array | None = None
 ) -> Terms:
-    """The weighted Bernoulli log-likelihood with its gradient and Hessian."""
+    """Σ wᵢ [yᵢ ln πᵢ + (1 − yᵢ) ln(1 − πᵢ)], with its gradient and Hessian in β.
+
+    πᵢ is the logistic function of xᵢβ plus the row's ``offset``, and wᵢ is its weight.
+    """
     y = np.ascontiguousarray(y, dtype=float)
-    weights = _NONE if weights is None else np.ascontiguousarray(weights)
+    weights = _NO_WEIGHTS if weights is None else np.ascontiguousarray(weights)
 
     def part(rows: slice) -> Terms:
         index = X[rows] @ beta if offset is None else X[rows] @ beta + offset[rows]
-        value, residual, bend = _bernoulli(index, y[rows], weights[rows])
-        return value, *derivatives(X[rows], residual, bend)
+        value, residual, curvature = _bernoulli(index, y[rows], weights[rows])
+        return value, *derivatives(X[rows], residual, curvature)
 
     return summed(len(X), part)
 
 
-@compiled(VECTOR, VECTOR, VECTOR)
+@has_twin(compiled.bernoulli)
 def _bernoulli(index: Array, y: Array, weights: Array) -> Terms:
-    """The value, and each row's first and second derivative. No weights at all stand for ones."""
-    value, slope, curvature = 0.0, np.empty(len(y)), np.empty(len(y))
-    for i in range(len(y)):
-        sign, weight = 2 * y[i] - 1, weights[i] if len(weights) else 1.0
-        hit, miss, log_hit = logistic(sign * index[i])
-        value += weight * log_hit
-        slope[i], curvature[i] = weight * sign * miss, -weight * hit * miss
-    return value, slope, curvature
+    """The log likelihood, and each row's first and second derivative in its log odds.
+
+    An empty array of weights means that every weight is one.
+    """
+    sign = 2 * y - 1
+    log_p, slope, curvature = LOGIT.log_event(sign * index)
+    if len(weights):
+        return float(weights @ log_p), weights * sign * slope, weights * curvature
+    return float(log_p.sum()), sign * slope, curvature
 
 
 def fit_logit(
@@ -67,7 +72,9 @@ def first_guess(Z: Array, y: Array, weights: Array | None, offset: Array | None)
     slopes = gap / max(1 - events * others / len(y) ** 2 * (gap @ gap), math.sqrt(gap @ gap) / 2)
     level = math.log(odds) - slopes @ (of_events + of_others) / 2
     start = slopes + constant * (level - (0.0 if offset is None else offset.mean()))
-    return _pilot(Z, y, weights, start) if len(Z) > 100_000 and offset is None else start
+    if len(Z) > 100_000 and offset is None:
+        return _pilot(Z, y, weights, start)
+    return start
 
 
 def _pilot(Z: Array, y: Array, weights: Array | None, start: Array) -> Array:

@@ -5,14 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotrs
 
-from lopsided._numerics import Array
-from lopsided._numerics.compiler import MATRIX, VECTOR, compiled
-from lopsided._numerics.matrices import cholesky
+from lopsided._numerics import Array, Terms, compiled
+from lopsided._numerics.backend import has_twin
 from lopsided.errors import FitError
 
-# The value, the gradient and the Hessian. A value of -inf marks a point outside the domain.
-Terms = tuple[float, Array, Array]
 Objective = Callable[[Array], Terms]
 
 # Whether a maximum exists must not hang on the last bits, which differ between processors. So each
@@ -53,16 +51,17 @@ def maximise(
         raise FitError("The objective is not finite at the starting value.", "bad start")
     stalled = 0
     for iteration in range(max_iterations):
-        step, length, gain, size, flat = _newton(point, np.ascontiguousarray(gradient), hessian)
-        if not (concave := math.isfinite(gain)):
+        gradient = np.ascontiguousarray(gradient)
+        step, length, gain, size, flat = _newton_step(point, gradient, hessian, _FLAT)
+        concave = math.isfinite(gain)
+        if not concave:
             step, length, gain = _uphill(gradient, hessian)
         slack = _ROUNDING * (1.0 + abs(value))
         stalled = stalled + 1 if gain < slack else 0
         # Near a maximum the steps shrink quadratically, so one that persists is rounding or drift.
         exhausted = stalled > 3
-        if concave and length < size * (
-            min(max(1e3 * tolerance, _DRIFT), 0.1) if exhausted else tolerance
-        ):
+        short_enough = min(max(1e3 * tolerance, _DRIFT), 0.1) if exhausted else tolerance
+        if concave and length < size * short_enough:
             if flat:
                 raise FitError(
                     "The objective is so flat at its highest point that rounding would decide the "
@@ -90,43 +89,47 @@ def maximise(
         # So near a peak the derivatives are a surer guide than the value.
         if concave and gain < _NOISE * (1.0 + abs(value)):
             slack = _NOISE * (1.0 + abs(value))
-        for _ in range(50):
-            trial = objective(moved := point + (step if fraction == 1 else fraction * step))
-            if math.isfinite(trial[0]) and trial[0] >= value + 1e-4 * fraction * gain - slack:
-                break
-            fraction /= 2
-        else:
-            raise FitError("No step improves the objective, though its slope is not zero.")
-        point, (value, gradient, hessian) = moved, trial
+        point, (value, gradient, hessian) = _backtrack(
+            objective, point, step, fraction, value - slack, gain
+        )
     raise FitError(f"The fit did not converge in {max_iterations} iterations.")
 
 
-@compiled(VECTOR, VECTOR, MATRIX)
-def _newton(
-    point: Array, gradient: Array, hessian: Array
-) -> tuple[Array, float, float, float, bool]:
-    """The step, its length and its gain, the point's size, and whether the curvature is slight.
+def _backtrack(
+    objective: Objective, point: Array, step: Array, fraction: float, floor: float, gain: float
+) -> tuple[Array, Terms]:
+    """Halve the ``fraction`` of the step until the value rises by a part of the promised ``gain``.
 
-    Where the objective is not concave, the gain is nan.
+    Returns the new point, and the objective there. ``floor`` is the old value less its rounding.
     """
-    k = len(point)
-    step, root, length, gain, size, trace = np.empty(k), np.empty((k, k)), 0.0, 0.0, 1.0, 0.0
-    for a in range(k):
-        size, trace = max(size, 1 + abs(point[a])), trace - hessian[a, a]
-    flat = not cholesky(hessian, -1.0, _FLAT * trace / size**2, root)
-    if not cholesky(hessian, -1.0, 0.0, root):
-        return step, length, np.nan, size, flat
-    for a in range(k):
-        left = gradient[a]
-        for b in range(a):
-            left -= root[a, b] * step[b]
-        step[a] = left / root[a, a]
-    for a in range(k - 1, -1, -1):
-        step[a] /= root[a, a]
-        for b in range(a):
-            step[b] -= root[a, b] * step[a]
-        length, gain = max(length, abs(step[a])), gain + gradient[a] * step[a]
-    return step, length, gain, size, flat
+    for _ in range(50):
+        moved = point + (step if fraction == 1 else fraction * step)
+        trial = objective(moved)
+        if math.isfinite(trial[0]) and trial[0] >= floor + 1e-4 * fraction * gain:
+            return moved, trial
+        fraction /= 2
+    raise FitError("No step improves the objective, though its slope is not zero.")
+
+
+@has_twin(compiled.newton_step)
+def _newton_step(
+    point: Array, gradient: Array, hessian: Array, flatness: float
+) -> tuple[Array, float, float, float, bool]:
+    """Newton's step −H⁻¹g, and what ``maximise`` needs to judge it.
+
+    That is its length, its gain g'step, the point's size, and whether the least curvature is under
+    ``flatness`` times their sum. Where the objective is not concave, the gain is nan.
+    """
+    if not len(point):
+        return point, 0.0, 0.0, 1.0, False
+    size = 1 + float(abs(point).max())
+    root, failed = dpotrf(-hessian)
+    if failed or not np.isfinite(root.trace()):
+        return gradient, 0.0, np.nan, size, True
+    step = dpotrs(root, gradient)[0]
+    least = flatness * -hessian.trace() / size**2
+    flat = dpotrf(-hessian - least * np.eye(len(point)))[1] != 0
+    return step, float(abs(step).max()), float(gradient @ step), size, flat
 
 
 def _uphill(gradient: Array, hessian: Array) -> tuple[Array, float, float]:
@@ -145,7 +148,9 @@ def _off_saddle(objective: Objective, point: Array, level: float, hessian: Array
     rising = directions[:, curvatures > 1e-6 * max(abs(curvatures).max(), 1.0)]
     # A fixed vector is projected, so that the way taken does not hang on eigenvectors' signs.
     way = rising @ (rising.T @ np.sqrt(np.arange(2.0, len(point) + 2)))
-    for length in 0.5 ** np.arange(10) if way.any() else ():
+    if not way.any():
+        return None
+    for length in 0.5 ** np.arange(10):
         trial = point + length * way / np.linalg.norm(way)
         if objective(trial)[0] > level:
             return trial

@@ -12,8 +12,8 @@ from lopsided._numerics.matrices import complement, invert
 from lopsided._numerics.newton import Objective, Terms, maximise
 from lopsided.errors import FitError
 
-# From a start, along the columns of a matrix: the highest point, its value and its whole gradient.
-# The search may stop at any value above the third argument.
+# climb(start, free, enough) maximises from a start along the columns of ``free``. It returns the
+# highest point, its value and its whole gradient, and may stop at any value above ``enough``.
 Climb = Callable[[Array, Array, float], tuple[Array, float, Array]]
 
 _FARTHEST = 1e3  # standard errors from the estimate; a limit beyond them counts as infinite
@@ -21,7 +21,11 @@ _FARTHEST = 1e3  # standard errors from the estimate; a limit beyond them counts
 
 @dataclass(frozen=True)
 class Peak:
-    """A log likelihood's maximum over t. The coefficients are ``origin + transform t``."""
+    """A log likelihood's maximum, from which tests and intervals are found.
+
+    The likelihood is a function of standardised parameters t, and the coefficients are
+    ``origin + transform t``. LR is twice the fall in the log likelihood under a restriction.
+    """
 
     climb: Climb
     point: Array
@@ -41,7 +45,8 @@ class Peak:
         rugged: bool = False,
     ) -> "Peak":
         """A ``rugged`` objective may have several peaks under a restriction."""
-        top, climb = maximise(objective, start), _climb_thrice if rugged else _climb
+        top = maximise(objective, start)
+        climb = _climb_thrice if rugged else _climb
         return cls(partial(climb, objective), top.point, top.value, top.hessian, transform, origin)
 
     @property
@@ -125,8 +130,11 @@ def _climb_thrice(
     objective: Objective, start: Array, free: Array, _: float
 ) -> tuple[Array, float, Array]:
     """The highest of the peaks above ``start``, a flatter start and a steeper one."""
-    best, along = _climb(objective, start, free, _), free @ (free.T @ start)
-    for other in (start - along, start + 2 * along) if free.size else ():
+    best = _climb(objective, start, free, _)
+    if not free.size:
+        return best
+    along = free @ (free.T @ start)
+    for other in (start - along, start + 2 * along):
         with suppress(FitError):
             if (found := _climb(objective, other, free, _))[1] > best[1] + 1e-8:
                 best = found

@@ -22,7 +22,9 @@ def summed(rows: int, part: Callable[[slice], Any]) -> Any:
     if rows <= _SIZE:
         return part(ALL)
     parts = [part(block) for block in row_blocks(rows)]
-    return tuple(map(sum, zip(*parts, strict=True))) if isinstance(parts[0], tuple) else sum(parts)
+    if isinstance(parts[0], tuple):
+        return tuple(map(sum, zip(*parts, strict=True)))
+    return sum(parts)
 
 
 def by_blocks(rows: int, part: Callable[[slice], Array]) -> Any:
@@ -31,7 +33,7 @@ def by_blocks(rows: int, part: Callable[[slice], Array]) -> Any:
 
 
 def joined(rows: int, part: Callable[[slice], Array]) -> Array:
-    """The same, all at once: for a result much narrower than what it is made from."""
+    """The array whose blocks ``part`` gives, held whole. It should be narrower than the data."""
     if rows <= _SIZE:
         return part(ALL)
     whole = np.empty((rows, *part(slice(0, 1)).shape[1:]), order="F")
@@ -42,7 +44,10 @@ def joined(rows: int, part: Callable[[slice], Array]) -> Array:
 
 @dataclass(frozen=True)
 class Tall:
-    """It can be sliced by rows, multiplied, and summed by the functions of ``matrices``."""
+    """A matrix that is never held whole: ``part`` makes any block of its rows on request.
+
+    It can be sliced by rows, multiplied, and summed by the functions of ``matrices``.
+    """
 
     rows: int
     part: Callable[[slice], Array]

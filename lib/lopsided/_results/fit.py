@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from lopsided._methods.supplementary.unknown import PrevalenceProfile
 
 # Fits of format 1 name `Model` in this module, and lack what it has defaults for.
-_PICKLE_FORMAT = 2
+_PICKLE_FORMAT = 3
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
@@ -319,9 +319,11 @@ class Fit:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if (saved := state.pop("format")) > _PICKLE_FORMAT:
             raise LopsidedError("This fit was saved by a later lopsided. Upgrade to open it.")
+        if saved < _PICKLE_FORMAT:
+            from lopsided._compat.saved_fits import upgrade
+
+            upgrade(state, saved)
         vars(self).update(state)
-        if saved == 1:
-            self._model.restore(self)
 
 
 @lru_cache(maxsize=64)  # on a small sample, an index of text is a seventh of the fit's time

@@ -62,11 +62,6 @@ class Model:
         if drawn.positions is not None and not np.diff(drawn.positions).all():
             self.shown = np.flatnonzero(np.diff(drawn.positions, prepend=-1))
 
-    def restore(self, fit: "Fit") -> None:
-        """Work out what format 1 did not save, where that can be done."""
-        if fit.method in ("Least squares", "Instrumental variables"):
-            self.sampling = Sampling()
-
     def drawn(self) -> Sampling:
         if self.sampling is None:
             raise NotOffered("This fit was saved without what that needs. Fit the model again.")

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from scipy.special import expit
 
-from lopsided._methods.auxiliary import linear, smearing
+from lopsided._methods.auxiliary import equations, smearing
 from lopsided._methods.auxiliary.totals import Totals
 
 # What the printed formula gives, what the mended one gives, and what either should give.
@@ -18,7 +18,7 @@ def limmle_as_run(X: np.ndarray, y: np.ndarray, totals: Totals) -> dict[str, flo
     x, n, N, y_all = X[:, 1], len(y), totals.size, totals.mean_y
     y_rest = float(totals.rest(y_all, y))
     ols = np.linalg.solve(X.T @ X, X.T @ y)
-    mean, variance = linear.predicted_regressors(X, y, ols, y_rest, N - n)
+    mean, variance = equations.predicted_regressors(X, y, ols, y_rest, N - n)
     x_rest, x_variance = mean[1], variance[1, 1]
     x_all = (x.sum() + (N - n) * x_rest) / N
     above = x @ (y - y.mean()) + x.sum() * (y.mean() - y_all) + (N - n) * x_rest * (y_rest - y_all)

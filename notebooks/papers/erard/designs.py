@@ -1,6 +1,6 @@
 """The Monte Carlo study of sections 3.2 and 5.2: its twelve designs and eight estimators."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -10,11 +10,12 @@ from scipy.special import expit
 
 from lopsided import FitError
 from lopsided._methods.supplementary.marginal import Pieces, gmm_equations, starting_point
+from lopsided._methods.supplementary.samples import joint_design
 from lopsided._methods.supplementary.solution import Equations, gmm_weight
 from lopsided._methods.supplementary.solve import Binary, Sample, Samples, Solution, solve
 from lopsided._numerics.links import LOGIT
 from lopsided._numerics.matrices import invert
-from lopsided._numerics.sandwich import meat, sandwich
+from lopsided._numerics.sandwich import Sampling, meat, sandwich
 
 from ..shared_work import SharedWork, once
 
@@ -113,10 +114,11 @@ class Draw(SharedWork):
     def as_drawn(self) -> Samples:
         """For standard errors: the logit design also fixes the background's count of cases."""
         cases, background = self.samples.cases, self.samples.background
-        if background.units is None:
+        if self.samples.units is None:
             return self.shared
-        y = (background.units < len(cases)).astype(int)
-        return Samples(replace(cases, strata=y[: len(cases)]), replace(background, strata=y))
+        y = (np.arange(len(background)) < len(cases)).astype(int)
+        fixed = Sampling(strata=y[: len(cases)]), Sampling(strata=y)
+        return Samples(cases, background, joint_design([len(cases), len(background)], fixed))
 
 
 def generate(design: Design, rng: np.random.Generator) -> Draw:
@@ -125,9 +127,9 @@ def generate(design: Design, rng: np.random.Generator) -> Draw:
     if design.sample == "independent":
         return Draw(Samples(Sample(cases), Sample(population(design.n0, rng))), design.q)
     others = with_outcome(0, design.n0 - design.n1, beta, rng)
-    people = np.arange(design.n0)
-    background = Sample(np.asfortranarray(np.vstack([cases, others])), units=people)
-    return Draw(Samples(Sample(cases, units=people[: design.n1]), background), design.q)
+    background = Sample(np.asfortranarray(np.vstack([cases, others])))
+    people = np.append(np.arange(design.n1), np.arange(design.n0))  # the cases are in both samples
+    return Draw(Samples(Sample(cases), background, Sampling(clusters=people)), design.q)
 
 
 def printed_covariance(equations: Equations, samples: Samples) -> np.ndarray:
@@ -142,7 +144,7 @@ def _huber_white(solution: Solution) -> np.ndarray:
     """The LSD of (49), which takes the background for the population; q by the delta method."""
     samples, q = solution.samples, solution.prevalence[0]
     at = Pieces(samples, MODEL, solution.theta)
-    gradient, n1 = at.share_gradients[0], len(samples.cases)
+    gradient, n1 = at.mean.gradient[0], len(samples.cases)
     hessian = at.lagrangian(n1 / solution.prevalence)[2] + n1 * np.outer(gradient, gradient) / q**2
     scores = MODEL.scores(samples.cases.x, at.log_p.slope) - gradient / q
     delta = np.vstack([np.eye(len(gradient)), gradient])

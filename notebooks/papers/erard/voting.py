@@ -101,8 +101,9 @@ def _standard(cps: pd.DataFrame, terms: list[str], spec: str, outcomes: list[str
     names, m = ["constant", *terms], len(outcomes)
     x = np.column_stack([np.ones(len(cps)), *(columns.numbers(cps[term]) for term in terms)])
     basis = standardise(x, names)
-    sample = Sample(basis.Z, outcome=cps["y"].to_numpy(), units=pd.factorize(cps["state"])[0])
-    theta, covariance = full_data(sample, Binary(LOGIT) if m == 1 else Multinomial(m))
+    sample = Sample(basis.Z, outcome=cps["y"].to_numpy())
+    model = Binary(LOGIT) if m == 1 else Multinomial(m)
+    theta, covariance = full_data(sample, model, clusters=pd.factorize(cps["state"])[0])
     back = np.kron(basis.transform, np.eye(m))
     estimates = (back @ theta).reshape(-1, m).T
     errors = np.sqrt((back @ covariance @ back.T).diagonal()).reshape(-1, m).T

@@ -52,7 +52,9 @@ def column_sums(sample: Sample) -> Figure:
         (Smoothing(), "x", "the default kernel, on ranks"),
     ):
         neighbourhoods = build(sample.x[:, None], smoothing)
-        axes.plot(sample.x[neighbourhoods.order], neighbourhoods.reach, style, ms=3, label=label)
+        axes.plot(
+            sample.x[neighbourhoods.order], neighbourhoods.total_weight, style, ms=3, label=label
+        )
     axes.axhline(1, color="k", lw=1)
     axes.axvline(BOUNDARY, color="0.4", ls="--", lw=1, label="stratum boundary")
     axes.set(xscale="log", xlabel="x (log scale)", ylabel=r"total weight $\sum_i w_{ij}$")

@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, optimize, stats
 from scipy.special import expit, softmax
 
-from lopsided._methods.rare_events import probabilities
+from lopsided._methods.rare_events import equations
 from lopsided._methods.rare_events.conditional_logit import Sets
 from lopsided._methods.rare_events.firth import penalised_log_likelihood
 from lopsided._methods.rare_events.solve import relogit
@@ -81,14 +81,14 @@ def test_the_integral_matches_adaptive_quadrature_and_simulation(mean, sd):
 
     expected = integrate.quad(integrand, -12, 12, epsabs=0, epsrel=1e-11, limit=200)[0]
     moments = np.array([float(mean)]), np.array([sd**2.0])
-    assert probabilities.integral(*moments)[0] == pytest.approx(expected, rel=1e-9)
-    assert probabilities.simulated(*moments)[0] == pytest.approx(expected, rel=0.03)
+    assert equations.integral(*moments)[0] == pytest.approx(expected, rel=1e-9)
+    assert equations.simulated(*moments)[0] == pytest.approx(expected, rel=0.03)
 
 
 def test_the_approximation_is_the_integral_to_second_order():
     moments = np.array([-4.0, -1.0, 2.0]), np.full(3, 0.01)
-    exact = probabilities.integral(*moments)
-    remaining = probabilities.approximate_bayes(*moments) - exact
+    exact = equations.integral(*moments)
+    remaining = equations.approximate_bayes(*moments) - exact
     assert (abs(remaining) < 0.01 * abs(expit(moments[0]) - exact)).all()
 
 

@@ -7,6 +7,7 @@ from scipy.special import expit, logit
 from lopsided import FitError
 from lopsided._methods.supplementary import conditional, marginal
 from lopsided._methods.supplementary.profile import Profile
+from lopsided._methods.supplementary.samples import joint_design
 from lopsided._methods.supplementary.solution import gmm_objective, gmm_weight
 from lopsided._methods.supplementary.solve import (
     KNOWN,
@@ -19,6 +20,7 @@ from lopsided._methods.supplementary.solve import (
     solve,
 )
 from lopsided._numerics.links import LINKS, LOGIT, PROBIT
+from lopsided._numerics.sandwich import Sampling
 
 BETA = np.array([-1.0, 1.5, 1.0])
 MODEL = Binary(LOGIT)
@@ -49,14 +51,14 @@ class Population:
             rows = np.concatenate([self.rng.choice(band, size // 2) for band in bands])
             weights = np.repeat([float(len(band)) for band in bands], size // 2)
             parts.append(Sample(self.x[rows], weights, strata=self.band[rows]))
-        return Samples(*parts)
+        designs = [Sampling(strata=part.strata) for part in parts]
+        return Samples(*parts, joint_design([n1, n0], designs))
 
     def overlapping(self, n):
         rows = self.rng.integers(len(self.x), size=n)
         people = np.flatnonzero(self.y[rows])
-        return Samples(
-            Sample(self.x[rows[people]], units=people), Sample(self.x[rows], units=np.arange(n))
-        )
+        linked = Sampling(clusters=np.append(people, np.arange(n)))
+        return Samples(Sample(self.x[rows[people]]), Sample(self.x[rows]), linked)
 
 
 @pytest.fixture(scope="module")
@@ -178,5 +180,5 @@ def test_polytomous_coverage(model, theta, method):
 def test_steinberg_cardell_on_a_whole_sample_is_the_ordinary_logit(people):
     samples = people.overlapping(500)
     beta = solve("steinberg_cardell", samples, MODEL, len(samples.cases) / 500).theta
-    x, y = samples.background.x, np.isin(np.arange(500), samples.cases.units)
+    x, y = samples.background.x, np.isin(np.arange(500), samples.units[: len(samples.cases)])
     np.testing.assert_allclose(x.T @ (y - expit(x @ beta)), 0, atol=1e-8)

@@ -6,13 +6,14 @@ from lopsided.papers.sel.designs import Design, generate, truth
 from scipy.optimize import brentq, minimize, minimize_scalar
 
 from lopsided._methods.variable_probability import inference
+from lopsided._methods.variable_probability.equations import pseudo_log
 from lopsided._methods.variable_probability.ipw import fit_weighted, retained
 from lopsided._methods.variable_probability.moments import Linear, Nonlinear, differentiate
-from lopsided._methods.variable_probability.multipliers import inside_hull, pseudo_log
+from lopsided._methods.variable_probability.multipliers import inside_hull
 from lopsided._methods.variable_probability.neighbourhoods import KERNELS, Smoothing, build
 from lopsided._methods.variable_probability.objective import SmoothedLikelihood
 from lopsided._methods.variable_probability.sel import fit_linear, fit_nonlinear
-from lopsided._numerics.compiler import log
+from lopsided._numerics.compiled import log
 
 COMPACT = Smoothing(0.4, "epanechnikov")
 
@@ -22,18 +23,18 @@ def draw(n=200, seed=0, **design):
 
 
 def likelihood_of(sample, smoothing, function):
-    hoods = build(sample.x[:, None], smoothing)
-    moments = Nonlinear(function, sample.retention, hoods.order, np.zeros(2), np.eye(2))
-    return SmoothedLikelihood(moments, hoods)
+    neighbourhoods = build(sample.x[:, None], smoothing)
+    moments = Nonlinear(function, sample.retention, neighbourhoods.order, np.zeros(2), np.eye(2))
+    return SmoothedLikelihood(moments, neighbourhoods)
 
 
 def residual(sample):
     return lambda theta: (sample.y - sample.X @ theta)[:, None]
 
 
-def dense(hoods):
+def dense(neighbourhoods):
     """The n by n weights, in the neighbourhoods' order."""
-    return np.repeat(hoods.spread(hoods.table), hoods.counts, axis=1)
+    return np.repeat(neighbourhoods.spread(neighbourhoods.table), neighbourhoods.counts, axis=1)
 
 
 def brute_force(W, rho, shift=0.0):
@@ -64,7 +65,7 @@ def test_pseudo_log_has_the_derivatives_it_reports():
 def test_the_objective_is_the_papers():
     sample, theta = draw(), np.array([1.1, 0.9])
     likelihood = likelihood_of(sample, COMPACT, residual(sample))
-    expected = brute_force(dense(likelihood.hoods), likelihood.moments.values(theta)[:, 0])
+    expected = brute_force(dense(likelihood.neighbourhoods), likelihood.moments.values(theta)[:, 0])
     assert likelihood(theta)[0] == pytest.approx(expected, rel=1e-10)
 
 
@@ -96,8 +97,8 @@ def test_the_compiled_loop_agrees_with_the_vector_solver_even_outside_the_hull(n
 
 
 def test_leaving_the_hull_is_no_cliff():
-    hoods = build(np.empty((5, 0)), Smoothing())
-    likelihood = SmoothedLikelihood(Linear(np.arange(5.0), np.ones((5, 1))), hoods)
+    neighbourhoods = build(np.empty((5, 0)), Smoothing())
+    likelihood = SmoothedLikelihood(Linear(np.arange(5.0), np.ones((5, 1))), neighbourhoods)
     values = [likelihood(np.array([mean]))[0] for mean in np.linspace(2, 8, 601)]
     assert np.abs(np.diff(values)).max() < 0.2
     assert -5 * (np.log(5) + 7 / 12) <= min(values)
@@ -121,10 +122,10 @@ def test_inside_hull(points, inside):
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_no_row_is_left_alone(kernel):
     x = np.append(np.random.default_rng(0).normal(size=100), 1e3)[:, None]
-    hoods = build(x, Smoothing(0.05, kernel, ranks=False))
-    np.testing.assert_allclose(hoods.table @ hoods.counts, 1)
-    assert hoods.table.max() <= 1 / 5 + 1e-12
-    assert hoods.widened > 0
+    neighbourhoods = build(x, Smoothing(0.05, kernel, ranks=False))
+    np.testing.assert_allclose(neighbourhoods.table @ neighbourhoods.counts, 1)
+    assert neighbourhoods.table.max() <= 1 / 5 + 1e-12
+    assert neighbourhoods.widened > 0
 
 
 def test_ties_share_a_neighbourhood_without_changing_the_answer():
@@ -136,15 +137,15 @@ def test_ties_share_a_neighbourhood_without_changing_the_answer():
         fit_linear(sample.y, sample.X, sample.retention, build(z[:, None], smoothing))
         for z in (x, jittered)
     )
-    assert len(tied.hoods.counts) < len(untied.hoods.counts) == len(x)
+    assert len(tied.neighbourhoods.counts) < len(untied.neighbourhoods.counts) == len(x)
     np.testing.assert_allclose(tied.coefficients, untied.coefficients, rtol=1e-7)
     np.testing.assert_allclose(tied.covariance, untied.covariance, rtol=1e-6)
 
 
 def test_trimming_drops_the_sparsest_neighbourhoods():
     sample = draw()
-    hoods = build(sample.x[:, None], Smoothing(0.5, ranks=False, trim=0.1))
-    trimmed = sample.x[hoods.order][hoods.mass == 0]
+    neighbourhoods = build(sample.x[:, None], Smoothing(0.5, ranks=False, trim=0.1))
+    trimmed = sample.x[neighbourhoods.order][neighbourhoods.mass == 0]
     assert len(trimmed) == pytest.approx(0.1 * len(sample.x), abs=1)
     assert trimmed.min() > np.median(sample.x)
 
@@ -159,7 +160,7 @@ def test_pooling_moves_the_estimate_by_little_of_its_standard_error(variables):
         fit_linear(sample.y, X, sample.retention, build(Z, Smoothing(most_cells=cells)))
         for cells in (1000, len(Z))
     )
-    assert pooled.hoods.pooled and not whole.hoods.pooled
+    assert pooled.neighbourhoods.pooled and not whole.neighbourhoods.pooled
     moved = np.abs(pooled.coefficients - whole.coefficients) / np.sqrt(whole.covariance.diagonal())
     assert moved.max() < 0.1
 
@@ -167,7 +168,7 @@ def test_pooling_moves_the_estimate_by_little_of_its_standard_error(variables):
 def test_the_shares_closed_form_solves_the_nested_problem():
     sample = draw(70, seed=3)
     fit = sample.fit(Smoothing(0.61, "epanechnikov"))
-    order, W = fit.hoods.order, dense(fit.hoods)
+    order, W = fit.neighbourhoods.order, dense(fit.neighbourhoods)
     y, X, b, low = sample.y[order], sample.X[order], fit.retention, sample.stratum[order] == 0
 
     def nested(theta, share):
@@ -196,8 +197,8 @@ def test_with_discrete_cells_the_errors_are_the_bounds():
     sample = draw(400)
     cell = (sample.x > 1).astype(int)
     X = np.column_stack([np.ones(len(cell)), cell])
-    hoods = build(np.empty((len(cell), 0)), Smoothing(), cell[:, None])
-    ours = fit_linear(sample.y, X, sample.retention, hoods)
+    neighbourhoods = build(np.empty((len(cell), 0)), Smoothing(), cell[:, None])
+    ours = fit_linear(sample.y, X, sample.retention, neighbourhoods)
     white = fit_weighted(sample.y, X, retained(sample.retention), leverage=False)
     np.testing.assert_allclose(ours.coefficients, white.coefficients, rtol=1e-9)
     np.testing.assert_allclose(ours.covariance, white.covariance, rtol=1e-8)
@@ -217,7 +218,7 @@ def test_a_nonlinear_fit_is_the_linear_one_reparameterised():
     def g(theta):
         return (sample.y - 1e-6 * theta[0] - np.exp(1e5 * theta[1]) * sample.x)[:, None]
 
-    a, b = fit_nonlinear(g, np.zeros(2), sample.retention, linear.hoods).coefficients
+    a, b = fit_nonlinear(g, np.zeros(2), sample.retention, linear.neighbourhoods).coefficients
     np.testing.assert_allclose([1e-6 * a, np.exp(1e5 * b)], linear.coefficients, rtol=1e-7)
 
 

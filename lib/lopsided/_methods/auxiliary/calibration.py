@@ -1,10 +1,11 @@
-"""Least squares with weights calibrated to the population's means: (7)."""
+"""CALW and LIMCAL on any known means and any survey design, with their standard errors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from lopsided._methods.auxiliary import equations
 from lopsided._methods.auxiliary.totals import Estimates, Totals
 from lopsided._numerics import Array
 from lopsided._numerics.basis import orthonormaliser
@@ -47,12 +48,10 @@ def calibrated(Z: Array, y: Array, margins: Margins, size: float, sampling: Samp
     transform = orthonormaliser(by_blocks(len(y), centred), ["Intercept", *margins.names])
     controls = by_blocks(len(y), lambda rows: (transform.T @ centred(rows).T).T)
     targets = np.append(1.0, margins.means - centres) @ transform
-    moments = gram(controls, share)
-    inverse = invert(moments)
-    weights = share * (1 + controls @ (inverse @ (targets - share @ controls)))
-    products = gram(Z, weights)
-    beta = invert(products) @ ((weights * y) @ Z)
-    residuals = y - Z @ beta
+    weights = equations.calibration_weights(controls, share, targets)
+    line = equations.calw(Z, y, weights)
+    beta, products, moments = line.beta, gram(Z, weights), gram(controls, share)
+    residuals, inverse = y - Z @ beta, invert(moments)
 
     # The part of each score that the controls predict is known from the population, and only the
     # rest is left to the sample (Deville and Särndal 1992). Both regressions shrink their
@@ -66,4 +65,4 @@ def calibrated(Z: Array, y: Array, margins: Margins, size: float, sampling: Samp
     if margins.covariance is not None:
         by_mean = loadings @ transform[1:].T
         variance += by_mean @ margins.covariance @ by_mean.T
-    return Estimates(beta, sandwich(products, variance), weights @ residuals**2, size * weights)
+    return Estimates(beta, sandwich(products, variance), line.sigma2, size * weights)

@@ -1,17 +1,22 @@
-"""The linear model's likelihood estimators: section 2.
+"""The linear likelihood estimators of section 2, with their standard errors.
 
-Each is least squares with one more row, which holds the population's means. They differ in which
-means, and in the weight of that row. Z is standardised, so Z'Z = nI.
+Each is least squares on the sample, b, moved by a residual that involves the population:
+
+    β = b + gain · r,   where r = Σₛ sharedᵢ εᵢ + noise from outside the sample.
+
+So β is linear in the sample's errors εᵢ, and its variance follows. Z is standardised: Z'Z = nI.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from lopsided._methods.auxiliary import equations
+from lopsided._methods.auxiliary.equations import Line
 from lopsided._methods.auxiliary.totals import Estimates, Totals
-from lopsided._numerics import Array
+from lopsided._numerics import Array, Terms
 from lopsided._numerics.matrices import gram
-from lopsided._numerics.newton import Objective, Terms
+from lopsided._numerics.newton import Objective
 from lopsided._numerics.sandwich import inflation
 from lopsided._numerics.tall import by_blocks
 
@@ -20,136 +25,102 @@ from lopsided._numerics.tall import by_blocks
 class _LeastSquares:
     Z: Array
     y: Array
-    b: Array
-    scale: float  # the unbiased estimate of σ²
-    robust: bool
+    line: Line
+    robust: bool  # whether the errors' variances are HC3's, and not all the same
 
     @classmethod
     def of(cls, Z: Array, y: Array, robust: bool) -> "_LeastSquares":
-        n, k = Z.shape
-        b = y @ Z / n
-        residuals = y - Z @ b
-        return cls(Z, y, b, float(residuals @ residuals) / (n - k), robust)
+        return cls(Z, y, equations.smle(Z, y), robust)
 
-    def squares(self, beta: Array) -> float:
-        residuals = self.y - self.Z @ beta
-        return float(residuals @ residuals)
+    @property
+    def sigma2(self) -> float:
+        """The unbiased estimate of σ²."""
+        n, k = self.Z.shape
+        return self.line.sigma2 * n / (n - k)
 
-    def gain(self, row: Array, weight: float) -> Array:
-        """How far the coefficients move for each unit of an added row's residual."""
-        return row / (row @ row + len(self.y) / weight)
-
-    def covariance(self, gain: Array, shared: Array | float, own: float) -> Array:
-        """The variance of b + gain·r, where r is shared'ε plus noise of its ``own``."""
-        n = len(self.y)
+    def with_errors(self, line: Line, shared: Array | float, outside: Array | float) -> Estimates:
+        """The ``line`` with its covariance, of which ``outside`` is not due to the sample."""
+        Z, n = self.Z, len(self.y)
         each = np.zeros(n) + shared
-        loadings = by_blocks(n, lambda rows: self.Z[rows] / n + each[rows, None] * gain)
-        variances = np.full(n, self.scale)
-        if self.robust:  # HC3
-            variances = ((self.y - self.Z @ self.b) * inflation(self.Z, np.ones(n))) ** 2
-        return gram(loadings, variances) + own * np.outer(gain, gain)
+        loadings = by_blocks(n, lambda rows: Z[rows] / n + each[rows, None] * line.gain)
+        variances = np.full(n, self.sigma2)
+        if self.robust:
+            variances = ((self.y - Z @ self.line.beta) * inflation(Z, np.ones(n))) ** 2
+        return Estimates(line.beta, gram(loadings, variances) + outside, line.sigma2)
 
-    def noise_in_residual(self, totals: Totals) -> float:
-        """The variance of ȳ − x̄'β that comes of the means being estimates."""
-        return float(np.sum(totals.noise(np.ones(1), -self.b[None])))
+    def noise_of_means(self, totals: Totals) -> float:
+        """The variance of ȳᵤ − x̄ᵤβ that comes of the means being estimates."""
+        return float(np.sum(totals.noise(np.ones(1), -self.line.beta[None])))
+
+    def rest(self, totals: Totals) -> tuple[Array, float, float]:
+        """x̄ᵣ, ȳᵣ, and the variance of ȳᵣ − x̄ᵣβ."""
+        units = totals.size - len(self.y)
+        variance = self.sigma2 / units + (totals.size / units) ** 2 * self.noise_of_means(totals)
+        y_rest = float(totals.rest(totals.mean_y, self.y))
+        return totals.rest(totals.mean_x, self.Z), y_rest, variance
 
 
 def smle(Z: Array, y: Array, totals: Totals | None = None, robust: bool = False) -> Estimates:
     fit = _LeastSquares.of(Z, y, robust)
-    return Estimates(fit.b, fit.covariance(0 * fit.b, 0.0, 0.0), fit.squares(fit.b) / len(y))
+    return fit.with_errors(fit.line, 0.0, 0.0)
 
 
 def fimle(Z: Array, y: Array, totals: Totals, robust: bool = False) -> Estimates:
-    """(6): the means of the units outside the sample, with the weight N − n.
-
-    Means that are estimates are less precise than N − n units would be, and weigh less.
-    """
-    fit, n = _LeastSquares.of(Z, y, robust), len(y)
-    x, mean, own = _outside(fit, totals)
-    weight = fit.scale / own if own > 0 else totals.size - n
-    gain = fit.gain(x, weight)
-    beta = fit.b + gain * (mean - x @ fit.b)
-    variance = (fit.squares(beta) + weight * (mean - x @ beta) ** 2) / (n + 1)  # (6c)
-    return Estimates(beta, fit.covariance(gain, -(Z @ x) / n, own), variance)
-
-
-def log_likelihood(Z: Array, y: Array, totals: Totals | None) -> tuple[Objective, Array, float]:
-    """The normal likelihood with σ² solved out: the sample's, times that of ȳᵣ given ``totals``.
-
-    Its argument t stands for the coefficients ``origin + scale t``, which are returned with it.
-    """
-    fit, n = _LeastSquares.of(Z, y, False), len(y)
-    origin, products, size, level = fit.b, n * np.eye(len(fit.b)), n, 0.0
-    least = fit.squares(origin)
-    if totals is not None:
-        top, (x, _, _), rest = fimle(Z, y, totals), _outside(fit, totals), totals.size - n
-        origin, products, size = top.coefficients, products + rest * np.outer(x, x), n + 1
-        least, level = size * top.variance, np.log(rest) / 2
-    level -= size / 2 * (1 + np.log(2 * np.pi * least / size))
-
-    def objective(t: Array) -> Terms:
-        pull = products @ t
-        squares = size + t @ pull
-        hessian = 2 * np.outer(pull, pull) / squares - products
-        return (
-            level - size / 2 * np.log(squares / size),
-            -size * pull / squares,
-            size * hessian / squares,
-        )
-
-    return objective, origin, float(np.sqrt(least / size))
+    """Means that are estimates are less precise than N − n units would be, and so weigh less."""
+    fit = _LeastSquares.of(Z, y, robust)
+    x_rest, y_rest, variance = fit.rest(totals)
+    weight = fit.sigma2 / variance if variance > 0 else totals.size - len(y)
+    line = equations.fimle(Z, y, x_rest, y_rest, weight)
+    return fit.with_errors(line, -(Z @ x_rest) / len(y), variance * _square(line.gain))
 
 
 def pred(Z: Array, y: Array, totals: Totals, robust: bool = False) -> Estimates:
-    """(9): the line is forced through the means of the units outside the sample."""
-    fit, n = _LeastSquares.of(Z, y, robust), len(y)
-    x, mean, own = _outside(fit, totals)
-    gain = fit.gain(x, np.inf)
-    beta = fit.b + gain * (mean - x @ fit.b)
-    return Estimates(beta, fit.covariance(gain, -(Z @ x) / n, own), fit.squares(beta) / n)
+    fit = _LeastSquares.of(Z, y, robust)
+    x_rest, y_rest, variance = fit.rest(totals)
+    line = equations.constrained(Z, y, x_rest, y_rest)
+    return fit.with_errors(line, -(Z @ x_rest) / len(y), variance * _square(line.gain))
 
 
 def con(Z: Array, y: Array, totals: Totals, robust: bool = False) -> Estimates:
-    """(8): the line is forced through the population's means."""
-    fit, n, N, x = _LeastSquares.of(Z, y, robust), len(y), totals.size, totals.mean_x
-    assert x is not None
-    gain = fit.gain(x, np.inf)
-    beta = fit.b + gain * (totals.mean_y - x @ fit.b)
-    own = fit.scale * (N - n) / N**2 + fit.noise_in_residual(totals)
-    return Estimates(beta, fit.covariance(gain, 1 / N - Z @ x / n, own), fit.squares(beta) / n)
+    assert totals.mean_x is not None
+    fit, n, N = _LeastSquares.of(Z, y, robust), len(y), totals.size
+    line = equations.constrained(Z, y, totals.mean_x, totals.mean_y)
+    variance = fit.sigma2 * (N - n) / N**2 + fit.noise_of_means(totals)
+    return fit.with_errors(line, 1 / N - Z @ totals.mean_x / n, variance * _square(line.gain))
 
 
 def limmle(Z: Array, y: Array, totals: Totals, robust: bool = False) -> Estimates:
-    """(11): as (6), with x̄ᵣ predicted from ȳᵣ."""
-    fit, n = _LeastSquares.of(Z, y, robust), len(y)
-    rest, mean = totals.size - n, totals.rest(totals.mean_y, y)
-    x, x_variance = predicted_regressors(Z, y, fit.b, mean, rest)
-    products = n * np.eye(len(x)) + rest * (np.outer(x, x) + x_variance)
-    beta = np.linalg.solve(products, n * fit.b + rest * x * mean)
-    outside = rest * ((mean - x @ beta) ** 2 + beta @ x_variance @ beta)
-
-    # To first order the added row's residual is (1 − R²)(ȳᵣ − ȳₛ).
-    unexplained = fit.squares(fit.b) / (n * y.var())
-    gain = unexplained * fit.gain(x, rest)
-    own = fit.scale / rest + np.var(Z @ fit.b) * (1 / n + 1 / rest)
-    covariance = fit.covariance(gain, -1 / n, own) + totals.noise(gain * totals.size / rest)
-    return Estimates(beta, covariance, (fit.squares(beta) + outside) / (n + 1))
+    """To first order the added row's residual is (1 − R²)(ȳᵣ − ȳₛ)."""
+    fit, n, N = _LeastSquares.of(Z, y, robust), len(y), totals.size
+    line = equations.limmle(Z, y, float(totals.rest(totals.mean_y, y)), N)
+    gain = line.gain * fit.line.sigma2 / y.var()
+    variance = fit.sigma2 / (N - n) + np.var(Z @ fit.line.beta) * (1 / n + 1 / (N - n))
+    outside = variance * _square(gain) + totals.noise(gain * N / (N - n))
+    return fit.with_errors(line._replace(gain=gain), -1 / n, outside)
 
 
-def predicted_regressors(
-    X: Array, y: Array, beta: Array, mean: Array | float, rest: float
-) -> tuple[Array, Array]:
-    """(12) and (13): the mean and variance of x̄ᵣ, given that ȳᵣ is ``mean``."""
-    centre = X.sum(axis=0) / len(X)
-    spread = gram(by_blocks(len(X), lambda rows: X[rows] - centre)) / (len(X) - 1)
-    with_y = spread @ beta
-    y_variance = np.mean((y - X @ beta) ** 2) + beta @ with_y
-    expected = centre + with_y * (mean - y.mean()) / y_variance
-    return expected, (spread - np.outer(with_y, with_y) / y_variance) / rest
+def _square(gain: Array) -> Array:
+    return np.outer(gain, gain)
 
 
-def _outside(fit: _LeastSquares, totals: Totals) -> tuple[Array, Array, float]:
-    """x̄ᵣ, ȳᵣ, and the variance of ȳᵣ − x̄ᵣ'β."""
-    rest = totals.size - len(fit.y)
-    own = fit.scale / rest + (totals.size / rest) ** 2 * fit.noise_in_residual(totals)
-    return totals.rest(totals.mean_x, fit.Z), totals.rest(totals.mean_y, fit.y), own
+def log_likelihood(Z: Array, y: Array, totals: Totals | None) -> tuple[Objective, Array, float]:
+    """The normal log likelihood with σ² solved out: the sample's, and given ``totals`` that of ȳᵣ.
+
+    Its argument t stands for the coefficients ``origin + scale·t``. Returns the function, the
+    origin and the scale.
+    """
+    fit, rows, level = _LeastSquares.of(Z, y, False), len(y), 0.0
+    top, products = fit.line, rows * np.eye(Z.shape[1])
+    if totals is not None:
+        units, (x_rest, y_rest, _) = totals.size - rows, fit.rest(totals)
+        top = equations.fimle(Z, y, x_rest, y_rest, units)
+        products, rows, level = products + units * _square(x_rest), rows + 1, np.log(units) / 2
+    level -= rows / 2 * (1 + np.log(2 * np.pi * top.sigma2))
+
+    def objective(t: Array) -> Terms:
+        slope = products @ t
+        squares = rows + t @ slope  # the sum of squared residuals, in units of σ²
+        hessian = rows * (2 * _square(slope) / squares - products) / squares
+        return level - rows / 2 * np.log(squares / rows), -rows * slope / squares, hessian
+
+    return objective, top.beta, float(np.sqrt(top.sigma2))

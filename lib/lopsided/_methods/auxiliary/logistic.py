@@ -1,14 +1,15 @@
-"""The logistic model with a known number of cases: sections 3 and 4. Z is standardised."""
+"""The logistic estimators of sections 3 and 4, with their standard errors. Z is standardised."""
 
 from collections.abc import Callable
 
 import numpy as np
 from scipy.special import expit, logit
 
+from lopsided._methods.auxiliary import equations
 from lopsided._methods.auxiliary.totals import Estimates, Totals
 from lopsided._methods.auxiliary.unsampled import Unsampled
 from lopsided._numerics import Array
-from lopsided._numerics.logit import fit_logit, log_likelihood, require_both_classes
+from lopsided._numerics.logit import fit_logit, require_both_classes
 from lopsided._numerics.matrices import invert
 from lopsided._numerics.newton import Maximum, Terms, maximise
 from lopsided._numerics.sandwich import Sampling, inflation, sandwich
@@ -25,7 +26,7 @@ def wtd(Z: Array, y: Array, totals: Totals) -> Estimates:
     """Cases and controls weighted up to their numbers in the population."""
     require_both_classes(y)
     share = totals.mean_y
-    weights = np.where(y == 1, share / y.sum(), (1 - share) / (1 - y).sum())
+    weights = equations.wtd_weights(y, share)
     top = fit_logit(Z, y, weights * len(y))
     residuals = y - expit(Z @ top.point)
     # The population's share of cases is random too, under the model.
@@ -38,7 +39,10 @@ def wtd(Z: Array, y: Array, totals: Totals) -> Estimates:
 
 
 def fimle(Z: Array, y: Array, totals: Totals, register: Array, exact: bool = False) -> Estimates:
-    """(15) and (18). ``register`` has the regressors of all N units, or of the N − n unsampled."""
+    """The full information MLE, whose variance is the inverse of its information (Appendix B).
+
+    ``register`` has the regressors of all N units, or of the N − n outside the sample.
+    """
     rest = unsampled(Z, y, totals, register, exact)
     top = climb(Z, y, totals, rest.saddlepoint)
     if exact:
@@ -51,8 +55,9 @@ def fimle(Z: Array, y: Array, totals: Totals, register: Array, exact: bool = Fal
 
 
 def unsampled(Z: Array, y: Array, totals: Totals, register: Array, exact: bool) -> Unsampled:
+    """The rest of the population. From a register of everybody, the sample is taken back out."""
     size = len(register)
-    both = size + len(y) * (size == round(totals.size))  # the sample is then taken back out
+    both = size + len(y) if size == round(totals.size) else size
 
     def part(rows: slice) -> Array:
         first, last, _ = rows.indices(both)
@@ -66,7 +71,7 @@ def unsampled(Z: Array, y: Array, totals: Totals, register: Array, exact: bool) 
 
 
 def cases_left(y: Array, totals: Totals) -> float:
-    """t_ry. A rounded mean may put it a fraction of a unit out of range."""
+    """The number of cases outside the sample. A rounded mean may put it slightly out of range."""
     return float(np.clip(totals.size * totals.mean_y - y.sum(), 0, totals.size - len(y)))
 
 
@@ -87,8 +92,5 @@ def leverage_inflation(Z: Array, beta: Array, weights: Array | float = 1.0) -> A
 
 
 def with_sample(Z: Array, y: Array, outside: Callable[[Array], Terms]) -> Callable[[Array], Terms]:
-    def objective(beta: Array) -> Terms:
-        own, rest = log_likelihood(beta, Z, y), outside(beta)
-        return own[0] + rest[0], own[1] + rest[1], own[2] + rest[2]
-
-    return objective
+    """The sample's log likelihood plus that of the count ``outside`` it, as a function of β."""
+    return lambda beta: equations.full_information(beta, Z, y, outside(beta))

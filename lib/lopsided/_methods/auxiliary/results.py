@@ -13,7 +13,6 @@ from lopsided._methods.auxiliary.totals import Estimates, Totals
 from lopsided._numerics import Array
 from lopsided._numerics.links import LOGIT
 from lopsided._numerics.profile import Peak
-from lopsided._numerics.sandwich import Sampling
 from lopsided._results.fit import Estimate, Fit
 from lopsided._results.model import WALD_INSTEAD, Model, NotOffered, critical_value
 from lopsided._sampling import Drawn
@@ -30,10 +29,6 @@ class AuxiliaryModel(Model):
     ) -> None:
         super().__init__(matrix, drawn)
         self.method, self.y, self.totals = method, y, totals
-
-    def restore(self, fit: Fit) -> None:
-        if fit.details.get("Sampling") != "case-control":
-            self.sampling = Sampling()
 
     def keep_register(self, population: Any, encoded: Array) -> None:
         assert self.frame is not None

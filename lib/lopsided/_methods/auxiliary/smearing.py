@@ -1,8 +1,9 @@
-"""With no register, the sample's regressors stand in for the rest: (17) and (19)."""
+"""SMEAR and EXP, in which the sample stands in for the rest, with their standard errors."""
 
 import numpy as np
 from scipy.special import expit
 
+from lopsided._methods.auxiliary import equations
 from lopsided._methods.auxiliary.logistic import cases_left, climb, leverage_inflation
 from lopsided._methods.auxiliary.totals import Estimates, Totals
 from lopsided._methods.auxiliary.unsampled import Unsampled
@@ -54,23 +55,25 @@ def smear(Z: Array, y: Array, totals: Totals, case_control: bool, shift: bool = 
 def stand_ins(
     Z: Array, y: Array, totals: Totals, case_control: bool, shift: bool
 ) -> tuple[Unsampled, Array, list[Array]]:
-    """The rows, their strata, and for each stratum the matrix from the gap in x̄ᵣ to its Δ."""
+    """The sample as stand-ins for the rest of the population.
+
+    Also returns each row's stratum (its outcome, in a case-control sample), and for each stratum
+    the matrix that turns the gap Δ into its own shift.
+    """
     units, cases = totals.size - len(y), cases_left(y, totals)
     strata = y.astype(int) if case_control else np.zeros(len(y), dtype=int)
-    left, sizes = np.array([units - cases, cases] if case_control else [units]), np.bincount(strata)
+    left = np.array([units - cases, cases] if case_control else [units])
+    sizes = np.bincount(strata)
     weights = (left / sizes)[strata]
     if not shift:
         return Unsampled(Z, weights, cases), strata, []
     spreading = [np.eye(Z.shape[1])]
-    if case_control:  # Δ_d, a regression estimate
-        shares = left / units
+    if case_control:
         means = group_sums(Z, strata) / sizes[:, None]
         centred = by_blocks(len(Z), lambda rows: Z[rows] - means[strata[rows]])
-        noise = [gram(centred, strata == d) / (sizes[d] - 1) / sizes[d] for d in (0, 1)]
-        total = shares[0] ** 2 * noise[0] + shares[1] ** 2 * noise[1]
-        inverse = np.linalg.pinv(total, rcond=1e-10, hermitian=True)  # the constant has no spread
-        spreading = [shares[d] * noise[d] @ inverse for d in (0, 1)]
-    gap = totals.rest(totals.mean_x, Z) - weights @ Z / units
+        variances = [gram(centred, strata == d) / (sizes[d] - 1) for d in (0, 1)]
+        spreading = equations.case_control_spreading(variances, sizes, left / units)
+    gap = equations.smearing_shift(Z, weights, totals.rest(totals.mean_x, Z))
     shifts = np.array([to_shift @ gap for to_shift in spreading])
     moved = by_blocks(len(Z), lambda rows: (Z[rows].T + shifts.T[:, strata[rows]]).T)
     return Unsampled(moved, weights, cases), strata, spreading

@@ -5,13 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
+from lopsided._methods.auxiliary import equations
 from lopsided._numerics import Array
 from lopsided._numerics.basis import Basis
 
 
 @dataclass(frozen=True)
 class Totals:
-    """``covariance`` is that of (mean_y, mean_x), where they are themselves estimates."""
+    """The population's size N, and its means ȳᵤ and x̄ᵤ.
+
+    Where the means are themselves estimates, ``covariance`` is that of (mean_y, mean_x).
+    """
 
     size: float
     mean_y: float
@@ -20,18 +24,23 @@ class Totals:
 
     def on(self, basis: Basis) -> "Totals":
         """The same totals, of the standardised regressors."""
-        change = block_diag(1.0, basis.transform) if self.covariance is not None else None
         mean_x = None if self.mean_x is None else self.mean_x @ basis.transform
-        covariance = None if change is None else change.T @ self.covariance @ change
+        covariance = None
+        if self.covariance is not None:
+            change = block_diag(1.0, basis.transform)
+            covariance = change.T @ self.covariance @ change
         return Totals(self.size, self.mean_y, mean_x, covariance)
 
     def rest(self, mean: Array | float | None, sampled: Array) -> Array:
         """The mean of the units outside the sample: ȳᵣ or x̄ᵣ."""
         assert mean is not None
-        return (self.size * mean - sampled.sum(axis=0)) / (self.size - len(sampled))
+        return equations.mean_of_rest(mean, sampled, self.size)
 
     def noise(self, by_y: Array, by_x: Array | None = None) -> Array | float:
-        """The variance that estimated means add to what has these derivatives in them."""
+        """The variance that estimated means add to an estimate, by the delta method.
+
+        ``by_y`` and ``by_x`` are the estimate's derivatives in the mean of y and in those of x.
+        """
         if self.covariance is None:
             return 0.0
         by_x = np.zeros((len(by_y), len(self.covariance) - 1)) if by_x is None else by_x

@@ -127,12 +127,19 @@ def relogit(
         notes.append('correction="weighting" did nothing, as no `prevalence` was given.')
     if weighted and not robust:
         notes.append("The information matrix gives wrong standard errors under weighting.")
-    share = centre if reweighted else result.implied_prevalence
+    by_class, implied = result.logit.weights, None
+    if (
+        sampling.weights is not None
+        and by_class.one_for_each_class
+        and np.ptp(by_class.by_class) > 1e-6
+    ):
+        implied = float(np.average(y, weights=sampling.mass))
+    share = centre if reweighted else implied
     if share:
         index = matrix.X @ result.uncorrected.estimate
         index += 0.0 if matrix.offset is None else matrix.offset
         notes += reweighting(y, index, share, sampling, cautions.FEW_ALIKE)
-    if robust and not result.implied_prevalence and (sampling.weights is not None or not weighted):
+    if robust and not implied and (sampling.weights is not None or not weighted):
         notes += cautions.few_events(y, sampling)
 
     errors = "White's" if robust else "information matrix"

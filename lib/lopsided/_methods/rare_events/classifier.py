@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lopsided._formula import columns
-from lopsided._methods.rare_events.selection import corrected_probabilities
+from lopsided._methods.rare_events.equations import corrected_probabilities
 from lopsided._numerics import Array
 from lopsided.errors import InputError, listing
 

@@ -4,19 +4,20 @@ Given that a set has m events, their regressors' total T has the log likelihood 
 B sums exp(β'T) over every choice of m rows.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from lopsided._methods.rare_events import compiled
 from lopsided._methods.rare_events.solve import Coefficients
 from lopsided._numerics import Array
+from lopsided._numerics.backend import should_compile
 from lopsided._numerics.basis import Basis, standardise
-from lopsided._numerics.compiler import compiled
 from lopsided._numerics.matrices import group_sums, invert
 from lopsided._numerics.newton import Terms, maximise
 from lopsided._numerics.sandwich import Sampling, sandwich
+from lopsided._numerics.tall import row_blocks
 from lopsided.errors import FitError, InputError, listing
 
 _MOST_STEPS = 1e10  # of the recursion in one evaluation, which then takes some ten seconds
@@ -68,7 +69,7 @@ class Sets:
         return value, scores.sum(axis=0), hessian
 
     def by_set(self, beta: Array) -> Terms:
-        """With a row of the gradient for each set."""
+        """The log likelihood, its gradient with a row for each set, and its Hessian."""
         Z = self.basis.Z
         return _recursion(Z, Z @ beta + self.offset, self.chosen, self.starts)
 
@@ -89,43 +90,45 @@ def conditional_logit(sets: Sets, sampling: Sampling | None) -> Coefficients:
     return Coefficients(sets.basis.coefficients(top.point), sets.basis.covariance(variance))
 
 
-@compiled()
 def _recursion(Z: Array, index: Array, chosen: Array, starts: Array) -> Terms:
-    """Add a row at a time to ln B, and to the mean and variance of T, for each number chosen.
+    """The log likelihood, each set's gradient, and the Hessian.
 
-    A choice of j rows has the new one or lacks it, so each is a mixture of two that are known.
+    Sets of the same size and number of events are taken together.
     """
-    k = Z.shape[1]
-    value, scores, hessian = 0.0, np.zeros((len(starts) - 1, k)), np.zeros((k, k))
-    gap = np.empty(k)
-    for s in range(len(starts) - 1):
-        first, last = starts[s], starts[s + 1]
-        m = chosen[first:last].sum()
-        log_b, mean, variance = np.zeros(m + 1), np.zeros((m + 1, k)), np.zeros((m + 1, k, k))
-        for i in range(first, last):
-            seen = i - first + 1
-            for j in range(min(m, seen), max(m - (last - i), 0), -1):
-                with_it, p = log_b[j - 1] + index[i], 1.0
-                if j == seen:
-                    log_b[j] = with_it
-                else:
-                    odds = math.exp(-abs(with_it - log_b[j]))
-                    p = (1.0 if with_it > log_b[j] else odds) / (1 + odds)
-                    log_b[j] = max(with_it, log_b[j]) + math.log1p(odds)
-                for a in range(k):
-                    gap[a] = mean[j - 1, a] + Z[i, a] - mean[j, a]
-                    mean[j, a] += p * gap[a]
-                for a in range(k):
-                    for b in range(k):
-                        other = variance[j - 1, a, b] + (1 - p) * gap[a] * gap[b]
-                        variance[j, a, b] += p * (other - variance[j, a, b])
-            if chosen[i]:
-                value += index[i]
-                for a in range(k):
-                    scores[s, a] += Z[i, a]
-        value -= log_b[m]
-        for a in range(k):
-            scores[s, a] -= mean[m, a]
-            for b in range(k):
-                hessian[a, b] -= variance[m, a, b]
+    sizes, events = np.diff(starts), np.add.reduceat(chosen.astype(int), starts[:-1])
+    if should_compile(int(sizes @ events) * Z.shape[1] ** 2):
+        return compiled.recursion(Z, index, chosen, starts)
+    value, hessian = float(index @ chosen), np.zeros((Z.shape[1], Z.shape[1]))
+    scores = np.add.reduceat(Z * chosen[:, None], starts[:-1])
+    for size, m in sorted(set(zip(sizes.tolist(), events.tolist(), strict=True))):
+        alike = np.flatnonzero((sizes == size) & (events == m))
+        for part in row_blocks(len(alike), 1 + 2**20 // (m * hessian.size)):
+            rows = starts[alike[part], None] + np.arange(size)
+            log_b, mean, variance = _over_choices(Z[rows], index[rows], m)
+            value -= log_b.sum()
+            scores[alike[part]] -= mean
+            hessian -= variance.sum(axis=0)
     return value, scores, hessian
+
+
+def _over_choices(Z: Array, index: Array, m: int) -> tuple[Array, Array, Array]:
+    """For each of some sets: ln B, and the mean and variance of T over the choices of m rows.
+
+    Rows are added one at a time. A choice of j rows either has the new row and j − 1 earlier ones,
+    or has j earlier ones, so it is a mixture of two kinds of choice that are already known.
+    """
+    sets, size, k = Z.shape
+    log_b = np.full((sets, m + 1), -np.inf)
+    log_b[:, 0] = 0.0
+    mean, variance = np.zeros((sets, m + 1, k)), np.zeros((sets, m + 1, k, k))
+    for i in range(size):
+        most = min(m, i + 1)
+        j, one_fewer = slice(1, most + 1), slice(0, most)
+        with_row = log_b[:, one_fewer] + index[:, i, None]
+        log_b[:, j] = np.logaddexp(with_row, log_b[:, j])
+        p = np.exp(with_row - log_b[:, j])[..., None]  # the chance that the new row is chosen
+        gap = mean[:, one_fewer] + Z[:, i, None] - mean[:, j]
+        between = ((1 - p) * gap)[..., None] * gap[..., None, :]
+        mean[:, j] += p * gap
+        variance[:, j] += p[..., None] * (variance[:, one_fewer] + between - variance[:, j])
+    return log_b[:, m], mean[:, m], variance[:, m]

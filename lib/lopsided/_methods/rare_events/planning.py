@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from lopsided._methods.rare_events.selection import prior_offset
+from lopsided._methods.rare_events.equations import prior_offset
 from lopsided._numerics import Array
 from lopsided._numerics.basis import Basis
 from lopsided._numerics.matrices import gram, invert
@@ -27,14 +27,14 @@ class Pilot:
         """The zeros of a population with this many ones."""
         return self.ones * (1 - self.prevalence) / self.prevalence
 
+    def _risks_in_sample(self, zeros: float) -> Array:
+        """Each row's probability of being an event, in a sample with this many zeros."""
+        share = self.ones / (self.ones + zeros)
+        return expit(self.population_index + prior_offset(self.prevalence, share))
+
     def standard_errors(self, zeros: float) -> Array:
-        """(6) for the planned sample, whose regressors are the pilot's, reweighted."""
-        now, planned = (
-            expit(
-                self.population_index + prior_offset(self.prevalence, self.ones / (self.ones + z))
-            )
-            for z in (self.zeros, zeros)
-        )
+        """Those of a sample with this many zeros, whose regressors are like the pilot's."""
+        now, planned = self._risks_in_sample(self.zeros), self._risks_in_sample(zeros)
         rows = self.survey * (now + (1 - now) * zeros / self.zeros)
         information = gram(self.basis.Z, rows * planned * (1 - planned))
         return np.sqrt(self.basis.covariance(invert(information)).diagonal())

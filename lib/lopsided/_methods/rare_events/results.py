@@ -11,10 +11,10 @@ from scipy.special import chdtrc, expit, logit, ndtr
 
 from lopsided._formula import columns
 from lopsided._formula.matrix import ModelMatrix
+from lopsided._methods.rare_events.equations import case_control_weights
 from lopsided._methods.rare_events.firth import Penalised
 from lopsided._methods.rare_events.planning import Pilot
 from lopsided._methods.rare_events.risks import NORMAL, RiskModel, own_coefficients
-from lopsided._methods.rare_events.selection import case_control_weights, prior_offset
 from lopsided._methods.rare_events.solve import Coefficients
 from lopsided._methods.rare_events.weighted_bias import Weights
 from lopsided._numerics import Array
@@ -22,7 +22,7 @@ from lopsided._numerics.basis import standardise
 from lopsided._numerics.logit import is_separated, log_likelihood
 from lopsided._numerics.matrices import gram, invert
 from lopsided._numerics.profile import Peak
-from lopsided._numerics.sandwich import Sampling, product
+from lopsided._numerics.sandwich import product
 from lopsided._results.fit import Fit
 from lopsided._results.model import WALD_INSTEAD, NotOffered, wald_interval, wald_statistic
 from lopsided._sampling import Drawn
@@ -66,18 +66,6 @@ class RareEventsModel(RiskModel):
             recipe,
         )
         self.across = across
-
-    def restore(self, fit: Fit) -> None:
-        if "clusters" in str(fit.details["Standard errors"]):
-            return
-        reweighted = str(fit.details["Case-control correction"]).startswith("weighting")
-        bias = {"Firth": "firth", "none": None}.get(
-            str(fit.details["Bias correction"]), "king_zeng"
-        )
-        selection = 0.0
-        if self.prevalence is not None and not reweighted:
-            selection = prior_offset(self.prevalence, np.average(self.y, weights=self.survey))
-        self.sampling, self.recipe = Sampling(self.survey), Recipe(bias, reweighted, selection)
 
     # The likelihood
 
@@ -213,9 +201,7 @@ class RareEventsModel(RiskModel):
         self._warn_of_wald(*NORMAL)
         frame, shares = super().population(fit)
         if self.prevalence is not None:
-            shares *= np.where(
-                self.y == 1, *case_control_weights(self.prevalence, float(shares @ self.y))
-            )
+            shares *= case_control_weights(self.y, self.prevalence, float(shares @ self.y))
         return frame, shares
 
     def alternatives(self, fit: Fit) -> list[Fit]:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import expit
 
 from lopsided._caller import caller
-from lopsided._methods.rare_events import probabilities
+from lopsided._methods.rare_events import equations
 from lopsided._methods.rare_events.solve import Coefficients
 from lopsided._numerics import Array
 from lopsided._numerics.links import LOGIT
@@ -18,11 +18,11 @@ from lopsided._results.model import Model, critical_value, wald_interval
 from lopsided.errors import InputError, LopsidedWarning, check_choice
 
 _METHODS: dict[str, Callable[[Array, Array], Array]] = {
-    "plugin": probabilities.plug_in,
-    "bayes": probabilities.approximate_bayes,
-    "unbiased": probabilities.approximately_unbiased,
-    "simulated": probabilities.simulated,
-    "integral": probabilities.integral,
+    "plugin": equations.plug_in,
+    "bayes": equations.approximate_bayes,
+    "unbiased": equations.approximately_unbiased,
+    "simulated": equations.simulated,
+    "integral": equations.integral,
 }
 
 _LIMITS = ["conf.low", "conf.high"]
@@ -63,7 +63,9 @@ class RiskModel(LogitModel):
         X, offset, index = self.rows(data)
 
         def risk(coefficients: Coefficients) -> Sequence[Array]:
-            mean, variance = probabilities.index_moments(X, coefficients, offset)
+            mean, variance = equations.index_moments(
+                X, coefficients.estimate, coefficients.covariance, offset
+            )
             limits = expit(wald_interval(mean, np.sqrt(variance), alpha))
             return _probability(method, mean, variance), *limits
 
@@ -85,10 +87,10 @@ class RiskModel(LogitModel):
         offsets = np.array([np.broadcast_to(offset, X.shape[1]) for offset in (o1, o0)])
 
         def contrast(c: Coefficients) -> Sequence[Array]:
-            moments = (probabilities.index_moments(X[j], c, offsets[j]) for j in (0, 1))
-            pairs = (
-                probabilities.paired_draws(X[:, i], offsets[:, i], c) for i in range(X.shape[1])
+            moments = (
+                equations.index_moments(X[j], c.estimate, c.covariance, offsets[j]) for j in (0, 1)
             )
+            pairs = (_paired_draws(X[:, i], offsets[:, i], c) for i in range(X.shape[1]))
             limits = [np.quantile(combine(*pair), [alpha / 2, 1 - alpha / 2]) for pair in pairs]
             return combine(*(_probability(method, *m) for m in moments)), *np.transpose(limits)
 
@@ -117,6 +119,16 @@ class RiskModel(LogitModel):
 
 def own_coefficients(fit: Fit) -> Coefficients:
     return Coefficients(fit.params.to_numpy(), fit.cov_params().to_numpy())
+
+
+def _paired_draws(rows: Array, offsets: Array, coefficients: Coefficients) -> Array:
+    """Draws of the probabilities at two rows, which share their draw of β."""
+    (v1, v10), (_, v0) = rows @ coefficients.covariance @ rows.T
+    correlation = np.clip(v10 / np.sqrt(v1 * v0), -1, 1) if v1 * v0 > 0 else 0.0
+    first, other = np.random.default_rng(0).standard_normal((2, equations.DRAWS))
+    second = correlation * first + np.sqrt(1 - correlation**2) * other
+    noise = np.array([np.sqrt(v1) * first, np.sqrt(v0) * second])
+    return expit((rows @ coefficients.estimate + offsets)[:, None] + noise)
 
 
 def _probability(method: str, index: Array, variance: Array) -> Array:

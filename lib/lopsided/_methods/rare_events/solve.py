@@ -1,18 +1,17 @@
-"""The estimator: a logit, corrected for selection (section 4) and for rare events (section 5.1)."""
+"""King and Zeng's three steps in order, with what we add to them in steps of its own."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from lopsided._methods.rare_events import equations
 from lopsided._methods.rare_events.firth import fit_firth
-from lopsided._methods.rare_events.selection import case_control_weights, prior_offset
-from lopsided._methods.rare_events.weighted_bias import Weights, equation_11, first_order_bias
+from lopsided._methods.rare_events.weighted_bias import Weights, first_order_bias
 from lopsided._numerics import Array
-from lopsided._numerics.basis import standardise
-from lopsided._numerics.links import LOGIT
-from lopsided._numerics.logit import explained, fit_logit, require_both_classes
-from lopsided._numerics.matrices import gram, invert
+from lopsided._numerics.basis import Basis, standardise
+from lopsided._numerics.logit import explained, require_both_classes
 from lopsided._numerics.sandwich import Sampling, product
 from lopsided.errors import FitError, InputError
 
@@ -24,13 +23,33 @@ class Coefficients:
 
 
 @dataclass(frozen=True)
+class Logit:
+    """The result of step 1, on the standardised regressors. The symbols are those of (11)."""
+
+    basis: Basis
+    y: Array
+    weights: Weights
+    beta: Array
+    pi: Array
+    W: Array
+    inverse: Array  # (X'WX)⁻¹
+
+    @cached_property
+    def sandwich(self) -> Array:
+        """White's variance of β̂, for the way that the rows were drawn."""
+        sampling = self.weights.sampling
+        meat = sampling.variance(self.basis.Z, product(self.y - self.pi, sampling.weights))
+        return self.inverse @ meat @ self.inverse
+
+
+@dataclass(frozen=True)
 class RareEventsFit:
     corrected: Coefficients  # β̃
     uncorrected: Coefficients  # β̂, corrected for selection alone
+    logit: Logit
     shift: Array | None  # adding t·shift to β adds t to every row's log odds
-    selection: float = 0.0  # what prior correction took off the log odds
-    withheld: bool = False  # whether the bias was too large for its expansion to be trusted
-    implied_prevalence: float | None = None  # where weights given by hand are those of (8)
+    selection: float  # what prior correction took off the log odds
+    withheld: bool  # whether the bias was too large for its expansion to be trusted
 
 
 def relogit(
@@ -45,72 +64,106 @@ def relogit(
     offset: Array | None = None,
     names: Sequence[str] | None = None,
 ) -> RareEventsFit:
-    """``robust`` asks for the sandwich of the ``sampling``, in place of the information matrix."""
+    """``lp.relogit`` on arrays. ``robust`` asks for White's variance in place of (6)."""
     require_both_classes(y)
     n, k = sampling.size(len(X)), X.shape[1]
     basis = standardise(X, names)
-    Z, constant = basis.Z, basis.constant()
+    constant = basis.constant()
     share = float(y.mean() if sampling.mass is None else sampling.mass @ y / sampling.mass.sum())
 
-    selection, by_hand = 0.0, sampling.weights is not None
+    # Step 1, the logit, with the weights of step 2 if that is done by weighting.
     if prevalence is not None and correction == "weighting":
-        by_class = np.where(y == 1, *case_control_weights(prevalence, share))
+        by_class = equations.case_control_weights(y, prevalence, share)
         sampling = replace(sampling, weights=product(by_class, sampling.weights))
-    elif prevalence is not None:
+    try:
+        logit = _fit(basis, y, _with_mean_weight_one(sampling, n), offset, firth=bias == "firth")
+    except FitError as error:
+        if bias == "firth":
+            raise
+        raise explained(error, X, y, names, 'Use bias="firth", or drop the term.') from None
+    variance = logit.sandwich if robust else logit.inverse
+
+    # Step 2, if it is done by prior correction.
+    selection, moved = 0.0, np.zeros(k)
+    if prevalence is not None and correction == "prior":
         if constant is None:
             raise InputError(
                 "Prior correction moves the intercept, and the model has none. Add one, or use "
                 'correction="weighting".'
             )
-        selection = prior_offset(prevalence, share)
-    if sampling.weights is not None and sampling.mass is not None:
-        sampling = replace(sampling, weights=sampling.weights * (n / sampling.mass.sum()))
-    weights, mass = Weights(Z, y, sampling), sampling.mass
+        selection = equations.prior_offset(prevalence, share)
+        moved = selection * constant
 
-    if bias == "firth":
-        beta = fit_firth(Z, y, None if mass is None else mass / weights.penalty, offset).point
-    else:
-        try:
-            # The last step squares this tolerance, and the information is taken after it.
-            top = fit_logit(Z, y, mass, offset, tolerance=1e-6)
-        except FitError as error:
-            raise explained(error, X, y, names, 'Use bias="firth", or drop the term.') from None
-        beta = top.point
-    p, W = LOGIT.probability(Z @ beta if offset is None else Z @ beta + offset)[:2]
-    W = product(W, mass)
-    variance = bread = invert(gram(Z, W))
-    sandwich = bread
-    if robust or not weights.one_for_each_class:
-        sandwich = bread @ sampling.variance(Z, product(y - p, sampling.weights)) @ bread
-    if robust:
-        lost = (n - 1) / (n - k) if bias == "zelig" and sampling.clusters is None else 1.0
-        variance = lost * sandwich
-
-    estimate, shrinkage, withheld = beta, 1.0, False
-    noisy = bias is not None and not weights.one_for_each_class and weights.informative
-    if bias == "king_zeng" or (bias == "firth" and noisy):
-        change = first_order_bias(weights, p, W, bread, sandwich)
-        if bias == "firth":  # no penalty cancels this bias, so what it leaves is subtracted
-            change -= weights.penalty * equation_11(Z, p, W, bread, 1.0)
-        withheld = noisy and bool((change**2 > sandwich.diagonal()).any())
-        if not withheld:
-            estimate = beta - change
-            shrinkage = 1.0 if bias == "firth" else (n / (n + k)) ** 2  # Appendix C
+    # Step 3, the bias.
+    estimated_bias, shrinkage = np.zeros(k), 1.0
+    if bias == "king_zeng":
+        estimated_bias, shrinkage = _king_zeng_bias(logit), equations.variance_shrinkage(n, k)
+    elif bias == "firth":
+        estimated_bias = _bias_left_by_firth(logit)
     elif bias == "zelig":
-        # Zelig puts the weights (9) into (11) even where the fit itself was unweighted.
-        w1, w0 = case_control_weights(prevalence or share, share)
-        W = product(p * (1 - p) * np.where(y == 1, w1, w0), sampling.counts)
-        estimate = beta - equation_11(Z, p, W, invert(gram(Z, W)), w1)
+        estimated_bias = _zelig_bias(logit, prevalence or share, share)
+        if robust and sampling.clusters is None:
+            variance = variance * (n - 1) / (n - k)  # Zelig divides by n − k, and we by n − 1
+    withheld = bias in ("king_zeng", "firth") and _is_too_noisy(estimated_bias, logit)
+    if withheld:
+        estimated_bias, shrinkage = np.zeros(k), 1.0
 
-    moved = 0.0 if constant is None else selection * constant
-    covariance = basis.covariance(variance)
+    beta, covariance = logit.beta - moved, basis.covariance(variance)
     return RareEventsFit(
-        Coefficients(basis.coefficients(estimate - moved), shrinkage * covariance),
-        Coefficients(basis.coefficients(beta - moved), covariance),
+        Coefficients(basis.coefficients(beta - estimated_bias), shrinkage * covariance),
+        Coefficients(basis.coefficients(beta), covariance),
+        logit,
         None if constant is None else basis.coefficients(constant),
         selection,
         withheld,
-        share
-        if by_hand and weights.one_for_each_class and np.ptp(weights.by_class) > 1e-6
-        else None,
     )
+
+
+def _with_mean_weight_one(sampling: Sampling, n: float) -> Sampling:
+    """Weights may have any scale, but (11) supposes that they add up to n, as those of (9) do."""
+    if sampling.weights is None or sampling.mass is None:
+        return sampling
+    return replace(sampling, weights=sampling.weights * (n / sampling.mass.sum()))
+
+
+def _fit(basis: Basis, y: Array, sampling: Sampling, offset: Array | None, firth: bool) -> Logit:
+    Z, w = basis.Z, sampling.mass
+    weights = Weights(Z, y, sampling)
+    if firth:
+        beta = fit_firth(Z, y, None if w is None else w / weights.penalty, offset).point
+    else:
+        beta = equations.maximum_likelihood(Z, y, w, offset)
+    pi, W = equations.fitted(Z @ beta if offset is None else Z @ beta + offset, w)
+    return Logit(basis, y, weights, beta, pi, W, equations.inverse_information(Z, W))
+
+
+def _king_zeng_bias(logit: Logit) -> Array:
+    """The paper's (11) where each class has one weight, and its counterpart for other weights."""
+    weights = logit.weights
+    if weights.one_for_each_class:
+        w1 = weights.by_class[1]
+        return equations.bias(logit.basis.Z, logit.pi, logit.W, logit.inverse, w1)
+    return first_order_bias(weights, logit.pi, logit.W, logit.inverse, logit.sandwich)
+
+
+def _bias_left_by_firth(logit: Logit) -> Array:
+    """Firth's penalty removes all of the bias, unless survey weights depend on the outcome."""
+    if not logit.weights.vary_with_outcome:
+        return np.zeros(len(logit.beta))
+    removed = equations.bias(logit.basis.Z, logit.pi, logit.W, logit.inverse, 1.0)
+    return _king_zeng_bias(logit) - logit.weights.penalty * removed
+
+
+def _zelig_bias(logit: Logit, prevalence: float, sample_share: float) -> Array:
+    """R's Zelig puts the weights (9) into (11) even where the fit itself was unweighted."""
+    Z, pi = logit.basis.Z, logit.pi
+    w = equations.case_control_weights(logit.y, prevalence, sample_share)
+    W = product(pi * (1 - pi) * w, logit.weights.sampling.counts)
+    return equations.bias(Z, pi, W, equations.inverse_information(Z, W), prevalence / sample_share)
+
+
+def _is_too_noisy(estimated_bias: Array, logit: Logit) -> bool:
+    """Under such weights the bias is estimated from a few heavy rows, and may be mostly noise."""
+    if not logit.weights.vary_with_outcome:
+        return False
+    return bool((estimated_bias**2 > logit.sandwich.diagonal()).any())

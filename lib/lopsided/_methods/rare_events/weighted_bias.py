@@ -1,4 +1,4 @@
-"""The logit's first-order bias (section 5.1), and the scale of Firth's penalty, under any weights.
+"""The logit's first-order bias under survey weights, which King and Zeng do not treat.
 
 For scores Σ wᵢxᵢ(yᵢ − πᵢ) with derivative −H and sandwich variance V, a second-order expansion
 gives the bias H⁻¹ Σ Wᵢξᵢxᵢ, where Wᵢ = wᵢπᵢ(1 − πᵢ) and
@@ -19,7 +19,7 @@ from lopsided._numerics.matrices import gram, group_sums, quadratic_forms
 from lopsided._numerics.sandwich import Sampling, product
 from lopsided._numerics.tall import row_blocks
 
-_DEPENDENT = 3.0  # standard errors
+_DEPENDENT = 3.0  # standard errors, beyond which weights are taken to depend on the outcome
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,7 @@ class Weights:
             return True
         assert self.sampling.weights is not None
         Z, counts = self.Z, self.sampling.counts
+        # The test is of the partial correlation of the outcome with the log weight, given Z.
         pair = np.array([self.y, np.log(self.sampling.weights)])
         pair -= np.average(pair, axis=1, weights=counts)[:, None]
         counted = pair if counts is None else pair * counts
@@ -69,6 +70,11 @@ class Weights:
         left = counted @ pair.T - on_z @ np.linalg.solve(products, on_z.T)
         noise = left[0, 0] * max(left[1, 1], 1e-12 * len(Z)) / self.sampling.size(len(Z))
         return bool(left[0, 1] ** 2 > _DEPENDENT**2 * noise)
+
+    @property
+    def vary_with_outcome(self) -> bool:
+        """Whether they depend on the outcome, in some other way than the paper's (9)."""
+        return not self.one_for_each_class and self.informative
 
     @property
     def penalty(self) -> float:
@@ -80,16 +86,9 @@ class Weights:
         return float(self.by_class.min()) if self.informative else 1.0
 
 
-def equation_11(Z: Array, p: Array, W: Array, bread: Array, w1: float) -> Array:
-    """(X'WX)⁻¹X'Wξ with ξᵢ = ½Qᵢᵢ[(1 + w₁)πᵢ − w₁], given ``bread`` = (X'WX)⁻¹."""
-    return bread @ ((W * quadratic_forms(Z, bread) * ((1 + w1) * p - w1)) @ Z) / 2
-
-
 def first_order_bias(weights: Weights, p: Array, W: Array, bread: Array, variance: Array) -> Array:
-    """``variance`` is the sandwich, and ``bread`` is H⁻¹."""
+    """The bias above, given the probabilities ``p``, H⁻¹ (``bread``) and V (``variance``)."""
     Z, y, sampling = weights.Z, weights.y, weights.sampling
-    if weights.one_for_each_class:
-        return equation_11(Z, p, W, bread, weights.by_class[1])
     assert sampling.weights is not None
     if not weights.informative:  # the model gives V's own mean, which is steadier
         variance = bread @ gram(Z, W * sampling.weights) @ bread
@@ -104,8 +103,8 @@ def first_order_bias(weights: Weights, p: Array, W: Array, bread: Array, varianc
     total = np.zeros(len(bread))
     for rows in row_blocks(len(Z)):
         x = Z[rows].T
-        pull = (variance @ x) * (p[rows] - 0.5) - (bread @ x) * residuals[rows]
+        xi_factor = (variance @ x) * (p[rows] - 0.5) - (bread @ x) * residuals[rows]
         if means is not None and sampling.strata is not None:
-            pull += means[:, sampling.strata[rows]]
-        total += x @ (W[rows] * np.einsum("ij,ij->j", pull, x))
+            xi_factor += means[:, sampling.strata[rows]]
+        total += x @ (W[rows] * np.einsum("ij,ij->j", xi_factor, x))
     return bread @ total

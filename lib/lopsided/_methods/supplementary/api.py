@@ -126,11 +126,10 @@ def supplementary(
             solution, profile = unknown.search(method, samples, response, float(whole[0]))
         else:
             solution = _solve_known(solver, samples, response, known)
-        if random_shares := method in reading.POOLED and not (
-            samples.cases.fixed and samples.background.fixed
-        ):
+        random_shares = reading.random_counts(data) if method in reading.POOLED else (False, False)
+        if any(random_shares):
             supposed = solution.covariance()[-1, -1]
-            solution = with_random_shares(solver, solution, response)
+            solution = with_random_shares(solver, solution, response, random_shares)
             if profile is not None:
                 profile.widen(solution.covariance()[-1, -1] / supposed)
         covariance = solution.covariance()

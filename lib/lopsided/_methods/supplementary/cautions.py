@@ -19,7 +19,10 @@ _TOO_NOISY = {"lancaster_imbens": 0.05, "steinberg_cardell": 0.25}
 def notes(method: str, samples: Samples, covariance: Array) -> list[str]:
     """`covariance` is that of the coefficients on orthonormal regressors."""
     found, short = [], "the 95% intervals may cover less than they claim."
-    for name, sample in (("cases", samples.cases), ("background rows", samples.background)):
+    units = [None, None] if samples.units is None else np.split(samples.units, [len(samples.cases)])
+    for name, sample, own in zip(
+        ("cases", "background rows"), (samples.cases, samples.background), units, strict=True
+    ):
         effective = np.array([len(sample)])
         if sample.outcome is not None or sample.raw_weights is not None:
             groups = np.zeros(len(sample), int) if sample.outcome is None else sample.outcome - 1
@@ -30,8 +33,8 @@ def notes(method: str, samples: Samples, covariance: Array) -> list[str]:
             kind = " of one kind" if len(effective) > 1 else ""
             weighted = "" if sample.raw_weights is None else " in effect, given the weights"
             found.append(f"With only {fewest} {name}{kind}{weighted}, {short}")
-        if sample.units is not None:
-            clusters = np.count_nonzero(np.bincount(sample.units))
+        if own is not None:
+            clusters = np.count_nonzero(np.bincount(own))
             if clusters < min(_FEW_CLUSTERS, len(sample)):
                 found.append(f"With only {clusters} clusters among the {name}, {short}")
     if 0 < (others := _others(samples)) < _FEW_OTHERS:
@@ -63,11 +66,13 @@ def exponential(solution: Solution, relative: bool) -> list[str]:
 
 def _others(samples: Samples) -> int:
     """Where IDs put the cases inside the background, the rest of it decides the fit. Else 0."""
-    cases, everybody = samples.cases.units, samples.background.units
-    if cases is None or everybody is None or np.bincount(everybody).max() > 1:
+    if samples.units is None:
         return 0
-    inside = int(np.isin(everybody, cases).sum())
-    return len(everybody) - inside if inside else 0
+    cases, whole_background = np.split(samples.units, [len(samples.cases)])
+    if np.bincount(whole_background).max() > 1:
+        return 0
+    inside = int(np.isin(whole_background, cases).sum())
+    return len(whole_background) - inside if inside else 0
 
 
 def explained(error: FitError, data: Pair, method: str) -> FitError:

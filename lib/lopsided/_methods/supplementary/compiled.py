@@ -1,19 +1,16 @@
-"""The hot loops of the pooled estimators, whose parameters are beta and one for each stratum.
-
-Each takes ln P with its two derivatives. It gives the objective, and five terms for each row: its
-first and second derivative in the index, its first in the stratum's parameter, and the second in
-both and in that parameter twice.
-"""
+"""The compiled twins of this family's hot loops. ``equations`` and ``conditional`` define them."""
 
 import numpy as np
 
 from lopsided._numerics import Array
-from lopsided._numerics.compiler import NUMBER, VECTOR, compiled, exp, log, logistic
+from lopsided._numerics.compiled import exp, log, logistic
+from lopsided._numerics.compiler import NUMBER, VECTOR, compiled
 
 
 @compiled(*[VECTOR] * 5)
-def origin(log_p: Array, slope: Array, bend: Array, s: Array, offset: Array) -> tuple[float, Array]:
-    """(42)."""
+def which_sample(
+    log_p: Array, slope: Array, curvature: Array, s: Array, offset: Array
+) -> tuple[float, Array]:
     value, terms = 0.0, np.empty((5, len(s)))
     for i in range(len(s)):
         sign = 2 * s[i] - 1
@@ -23,20 +20,19 @@ def origin(log_p: Array, slope: Array, bend: Array, s: Array, offset: Array) -> 
     for i in range(len(s)):
         terms[0, i], terms[3, i] = terms[2, i] * slope[i], terms[4, i] * slope[i]
     for i in range(len(s)):
-        terms[1, i] = terms[2, i] * bend[i] + terms[3, i] * slope[i]
+        terms[1, i] = terms[2, i] * curvature[i] + terms[3, i] * slope[i]
     return value, terms
 
 
 @compiled(VECTOR, NUMBER)
-def multiplier(p: Array, share: float) -> float:
-    """The lambda that minimises (38), or nan if no reweighting gives p the mean `share`."""
+def cosslett_multiplier(p: Array, share: float) -> float:
     lowest = highest = 0.0
     for i in range(len(p)):
         lowest, highest = min(lowest, p[i] - share), max(highest, p[i] - share)
     if not lowest < 0 < highest:
         return np.nan
-    reach = 1 - 0.5 / len(p)  # no row's weight 1 / (n (1 + lambda gap)) can pass 1
-    low, high, multiplier = -reach / highest, -reach / lowest, 0.0
+    limit = 1 - 0.5 / len(p)  # no row's weight 1 / (n (1 + lambda gap)) can pass 1
+    low, high, multiplier = -limit / highest, -limit / lowest, 0.0
     for _ in range(200):  # Newton's method, within a bracket
         total = squares = 0.0
         for i in range(len(p)):
@@ -51,10 +47,9 @@ def multiplier(p: Array, share: float) -> float:
 
 
 @compiled(*[VECTOR] * 6)
-def saddle(
-    log_p: Array, slope: Array, bend: Array, s: Array, multipliers: Array, shares: Array
+def cosslett(
+    log_p: Array, slope: Array, curvature: Array, s: Array, multipliers: Array, shares: Array
 ) -> tuple[float, Array]:
-    """(38), given the multiplier and the prevalence of each row's stratum."""
     value, terms = 0.0, np.empty((5, len(s)))
     for i in range(len(s)):
         p, multiplier = exp(log_p[i]), multipliers[i]
@@ -65,15 +60,14 @@ def saddle(
         terms[2, i], terms[4, i] = -gap * weight, (gap * weight) ** 2
         terms[3, i] = -p * weight**2 * slope[i]
         terms[0, i] = (s[i] - r) * slope[i]
-        terms[1, i] = (s[i] - r) * bend[i] - r * (1 - r) * slope[i] ** 2
+        terms[1, i] = (s[i] - r) * curvature[i] - r * (1 - r) * slope[i] ** 2
     return value, terms
 
 
 @compiled()
 def with_strata(
-    gradient: Array, hessian: Array, x: Array, terms: Array, strata: Array, count: int
+    x: Array, gradient: Array, hessian: Array, terms: Array, strata: Array, count: int
 ) -> tuple[Array, Array]:
-    """The derivatives in beta, bordered by those in the strata's parameters."""
     k = len(gradient)
     first, second = np.zeros(k + count), np.zeros((k + count, k + count))
     for a in range(k):
@@ -85,12 +79,12 @@ def with_strata(
         stop, own = start + 1, k + strata[start]
         while stop < len(strata) and strata[stop] == strata[start]:
             stop += 1
-        slope, cross, bend = terms[2, start:stop], terms[3, start:stop], terms[4, start:stop]
-        slopes = bends = 0.0
+        slope, cross, curvature = terms[2, start:stop], terms[3, start:stop], terms[4, start:stop]
+        slopes = curvatures = 0.0
         for i in range(len(slope)):
-            slopes, bends = slopes + slope[i], bends + bend[i]
+            slopes, curvatures = slopes + slope[i], curvatures + curvature[i]
         first[own] += slopes
-        second[own, own] += bends
+        second[own, own] += curvatures
         for a in range(k):
             column, total = x[start:stop, a], 0.0
             for i in range(len(cross)):

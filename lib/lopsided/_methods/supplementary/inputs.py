@@ -8,7 +8,7 @@ import pandas as pd
 
 from lopsided._formula import columns
 from lopsided._methods.supplementary.pairing import SAMPLES, Pair
-from lopsided._methods.supplementary.solve import Sample, Samples
+from lopsided._methods.supplementary.samples import Sample, Samples, joint_design
 from lopsided._numerics import Array
 from lopsided._sampling import Drawn
 from lopsided.errors import InputError, listing
@@ -92,17 +92,15 @@ def build(pair: Pair, x: Array, levels: list[Any]) -> Samples:
     outcomes = [None, None]
     if pair.outcome is not None and len(levels) > 1:
         outcomes[0] = pd.Index(levels).get_indexer(pd.Index(pair.outcome.to_numpy())) + 1
-    cases, background = map(_sample, parts, pair.drawn, outcomes, strata, units)
-    return Samples(cases, background)
+    designs = [drawn.sampling for drawn in pair.drawn]
+    cases, background = map(Sample, parts, [d.weights for d in designs], outcomes, strata)
+    linked = None if units[0] is None else np.concatenate(units)
+    return Samples(cases, background, joint_design(sizes, designs, linked))
 
 
-def _sample(x: Array, drawn: Drawn, outcome: Any, strata: Any, units: Any) -> Sample:
-    sampling = drawn.sampling
-    cells = np.zeros(len(x), dtype=int) if sampling.strata is None else sampling.strata
-    sizes = None if sampling.strata is None or sampling.drawn is None else sampling.drawn[cells]
-    fractions = None if sampling.fractions is None else sampling.fractions[cells]
-    fixed = sampling.strata is not None or drawn.labels is None
-    return Sample(x, sampling.weights, outcome, strata, units, fixed, sizes, fractions)
+def random_counts(pair: Pair) -> tuple[bool, ...]:
+    """For each sample, whether it has strata whose numbers of rows were left to chance."""
+    return tuple(d.labels is not None and d.sampling.strata is None for d in pair.drawn)
 
 
 def _codes(given: list[pd.Series | None], sizes: list[int], own: bool) -> list[Any]:

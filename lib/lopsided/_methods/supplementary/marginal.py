@@ -1,7 +1,7 @@
-"""Estimators that put the background in place of the unknown F(x). Equations are Erard's.
+"""Maximising the objectives that are built on L(β) and P̄(β), and Steinberg and Cardell's.
 
-All take weights, (60) to (63). All but Steinberg and Cardell's take any response model, (65) to
-(69).
+``equations`` has the objectives. Here they get starting values, sums over tall data, and the rows'
+moments from which standard errors are made. ``theta`` is β, with every outcome's coefficients.
 """
 
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from lopsided._methods.supplementary import equations
 from lopsided._methods.supplementary.responses import Binary, Response
 from lopsided._methods.supplementary.samples import Sample, Samples, stack
 from lopsided._methods.supplementary.solution import (
@@ -24,51 +25,28 @@ from lopsided._methods.supplementary.solution import (
 )
 from lopsided._numerics import Array
 from lopsided._numerics.links import Curve
-from lopsided._numerics.matrices import invert
 from lopsided._numerics.newton import Objective, Terms, maximise
 from lopsided._numerics.tall import by_blocks, summed
 from lopsided.errors import FitError
 
 
 class Pieces:
-    """At one theta: the cases' log likelihood (4), and the background's mean probabilities (48)."""
+    """At one theta: the cases' log likelihood L, and the background's mean probability P̄."""
 
     def __init__(self, samples: Samples, model: Response, theta: Array) -> None:
         self.samples, self.model, self.theta = samples, model, theta
-
-        def likelihood(cases: Sample) -> Terms:
-            log_p = model.log_probability(cases, theta)
-            return float(cases.weights @ log_p.value), *model.derivatives(cases, log_p)
-
-        def probabilities(background: Sample) -> tuple[Array, ...]:
-            curves = model.each_probability(background, theta)
-            each = [
-                (background.weights @ p.value, *model.derivatives(background, p)) for p in curves
-            ]
-            return tuple(map(np.array, zip(*each, strict=True)))
-
-        self.log_likelihood, self.gradient, self.hessian = samples.cases.total(likelihood)
-        n0, (shares, gradients, hessians) = (
-            len(samples.background.x),
-            samples.background.total(probabilities),
-        )
-        self.shares, self.share_gradients, self.share_hessians = (
-            shares / n0,
-            gradients / n0,
-            hessians / n0,
+        cases, background, n0 = samples.cases, samples.background, len(samples.background)
+        self.L = cases.total(lambda part: equations.case_log_likelihood(part, model, theta))
+        self.mean = equations.MeanProbability(
+            *background.total(lambda part: equations.mean_probability(part, model, theta, n0))
         )
 
     @property
     def log_p(self) -> Curve:
         return self.model.log_probability(self.samples.cases, self.theta)
 
-    def lagrangian(self, multipliers: Array) -> tuple[float, Array, Array]:
-        """The log likelihood less multipliers'shares: (9), whose mu is multipliers / N0."""
-        return (
-            self.log_likelihood - multipliers @ self.shares,
-            self.gradient - multipliers @ self.share_gradients,
-            self.hessian - self.share_hessians.T @ multipliers,
-        )
+    def lagrangian(self, multipliers: Array) -> Terms:
+        return equations.lagrangian(self.L, self.mean, multipliers)
 
     def rows(self, multipliers: Array, prevalence: Array) -> Array:
         """Each row's moments: the score (26) or (66), then the constraints (27) or (67)."""
@@ -90,11 +68,6 @@ class Pieces:
             return moments
 
         return by_blocks(len(self.samples), some)
-
-    def multipliers(self) -> Array:
-        """The multipliers that solve (10) for the intercepts."""
-        m = len(self.shares)
-        return self.gradient[:m] @ invert(self.share_gradients[:, :m])
 
 
 def starting_point(samples: Samples, model: Response, prevalence: Array) -> Array:
@@ -123,17 +96,13 @@ def first_guesses(samples: Samples, model: Response) -> Iterator[Array]:
 
 def calibrated_objective(samples: Samples, model: Response, prevalence: Array) -> Objective:
     """(8) as a function of the slopes alone: the constraint fixes the intercepts."""
-    m = model.outcomes
 
-    def objective(slopes: Array) -> tuple[float, Array, Array]:
+    def objective(slopes: Array) -> Terms:
         try:
             at = Pieces(samples, model, model.calibrate(samples.background, slopes, prevalence))
-            moves = -invert(at.share_gradients[:, :m]) @ at.share_gradients[:, m:]
+            return equations.calibrated(at.L, at.mean)
         except FitError:  # every probability is 0 or 1
             return -np.inf, slopes, slopes
-        tangent = np.concatenate([moves, np.eye(len(slopes))])
-        _, gradient, hessian = at.lagrangian(at.multipliers())
-        return at.log_likelihood, gradient @ tangent, tangent.T @ hessian @ tangent
 
     return objective
 
@@ -148,13 +117,13 @@ def calibrated(
     found = maximise(objective, start[m:], max_step=STEP, tolerance=1e-7)
     theta = model.calibrate(samples.background, found.point, prevalence)
 
-    def equations() -> Equations:
+    def at_solution() -> Equations:
         at = Pieces(samples, model, theta)
-        multipliers, border = at.multipliers(), -at.share_gradients
+        multipliers, border = equations.multiplier(at.L, at.mean), -at.mean.gradient
         jacobian = bordered(at.lagrangian(multipliers)[2], border.T, border, np.zeros((m, m)))
         return Equations(at.rows(multipliers, prevalence), jacobian)
 
-    return Solution(theta, prevalence, found.value, samples, equations)
+    return Solution(theta, prevalence, found.value, samples, at_solution)
 
 
 def unconstrained(
@@ -162,61 +131,55 @@ def unconstrained(
 ) -> Solution:
     """(15): the Lagrangian with its multiplier at the limit N1 / (N0 q)."""
     multipliers = samples.counts / prevalence
-    found = maximise(
-        lambda theta: Pieces(samples, model, theta).lagrangian(multipliers),
-        starting_point(samples, model, prevalence) if start is None else start,
-        max_step=STEP,
-        tolerance=1e-7,
-    )
 
-    def equations() -> Equations:
+    def objective(theta: Array) -> Terms:
+        at = Pieces(samples, model, theta)
+        return equations.unconstrained(at.L, at.mean, samples.counts, prevalence)
+
+    start = starting_point(samples, model, prevalence) if start is None else start
+    found = maximise(objective, start, max_step=STEP, tolerance=1e-7)
+
+    def at_solution() -> Equations:
         rows = Pieces(samples, model, found.point).rows(multipliers, prevalence)
         return Equations(leading(rows, len(found.point)), found.hessian)
 
-    return Solution(found.point, prevalence, found.value, samples, equations)
+    return Solution(found.point, prevalence, found.value, samples, at_solution)
 
 
 def gmm_equations(samples: Samples, model: Response, prevalence: Array, theta: Array) -> Equations:
     """The moments (22) and (23) at theta."""
-    at, multipliers = Pieces(samples, model, theta), samples.counts / prevalence
-    jacobian = np.concatenate([at.lagrangian(multipliers)[2], -at.share_gradients])
-    return Equations(at.rows(multipliers, prevalence), jacobian)
+    at = Pieces(samples, model, theta)
+    _, jacobian = equations.gmm_moments(at.L, at.mean, samples.counts, prevalence)
+    return Equations(at.rows(samples.counts / prevalence, prevalence), jacobian)
 
 
 def gmm(samples: Samples, model: Response, prevalence: Array) -> Solution:
     """Two-step GMM (24). The first step is (8), which exists more often than (15)."""
-    multipliers = samples.counts / prevalence
 
     def moments(theta: Array) -> tuple[Array, Array, Array]:
         at = Pieces(samples, model, theta)
-        _, score, hessian = at.lagrangian(multipliers)
-        jacobian = np.concatenate([hessian, -at.share_gradients])
-        return np.append(score, prevalence - at.shares), jacobian, -at.share_hessians
+        g, jacobian = equations.gmm_moments(at.L, at.mean, samples.counts, prevalence)
+        return g, jacobian, -at.mean.hessian
 
     first = calibrated(samples, model, prevalence).theta
     weight = gmm_weight(gmm_equations(samples, model, prevalence, first).rows, samples)
     found = maximise(gmm_objective(moments, weight), first, max_step=STEP, tolerance=1e-7)
 
-    def equations() -> Equations:
+    def at_solution() -> Equations:
         return replace(gmm_equations(samples, model, prevalence, found.point), weight=weight)
 
-    return Solution(found.point, prevalence, found.value, samples, equations)
+    return Solution(found.point, prevalence, found.value, samples, at_solution)
 
 
 def steinberg_cardell_terms(
     samples: Samples, model: Binary, prevalence: Array, theta: Array, rows: slice
 ) -> list[tuple[Sample, Curve]]:
-    """The terms of (32): the cases' scaled log odds, and the background's ln(1 - P)."""
-    part, link = samples.part(rows), model.link
-    index, scale = (
-        part.cases.x @ theta,
-        len(samples.background) * prevalence[0] / len(samples.cases),
+    """For some of the rows: the cases and the background, each with its terms of (32)."""
+    part, n1, n0 = samples.part(rows), len(samples.cases), len(samples.background)
+    of_cases, of_background = equations.steinberg_cardell(
+        model.link, part.cases.x @ theta, part.background.x @ theta, n1, n0, prevalence[0]
     )
-    log_odds = Curve(*scale * np.subtract(link.log_event(index), link.log_non_event(index)))
-    return [
-        (part.cases, log_odds),
-        (part.background, link.log_non_event(part.background.x @ theta)),
-    ]
+    return [(part.cases, of_cases), (part.background, of_background)]
 
 
 def steinberg_cardell_objective(samples: Samples, model: Binary, prevalence: Array) -> Objective:
@@ -231,7 +194,7 @@ def steinberg_cardell_objective(samples: Samples, model: Binary, prevalence: Arr
 def steinberg_cardell(
     samples: Samples, model: Binary, prevalence: Array, start: Array | None = None
 ) -> Solution:
-    """(32). It is concave for the logit, but it can be unbounded."""
+    """Steinberg and Cardell's (32). It is concave for the logit, but it can be unbounded."""
     objective = steinberg_cardell_objective(samples, model, prevalence)
     start = starting_point(samples, model, prevalence) if start is None else start
     try:
@@ -248,22 +211,18 @@ def steinberg_cardell(
         terms = steinberg_cardell_terms(samples, model, prevalence, found.point, rows)
         return stack(*(model.scores(s.x, s.weigh(curve.slope)) for s, curve in terms))
 
-    def equations() -> Equations:
+    def at_solution() -> Equations:
         return Equations(by_blocks(len(samples), scores), found.hessian)
 
-    return Solution(found.point, prevalence, found.value, samples, equations)
+    return Solution(found.point, prevalence, found.value, samples, at_solution)
 
 
 def pseudo_objective(samples: Samples, model: Response) -> Objective:
     """(49): the cases' log likelihood less N1 ln(mean probability)."""
 
-    def objective(theta: Array) -> tuple[float, Array, Array]:
+    def objective(theta: Array) -> Terms:
         at = Pieces(samples, model, theta)
-        multipliers = samples.counts / at.shares
-        _, gradient, hessian = at.lagrangian(multipliers)
-        hessian += (at.share_gradients.T * (multipliers / at.shares)) @ at.share_gradients
-        value = at.log_likelihood - samples.counts @ np.log(at.shares)
-        return (value if at.shares.min() > 0 else -np.inf), gradient, hessian
+        return equations.pseudo_likelihood(at.L, at.mean, samples.counts)
 
     return objective
 
@@ -271,15 +230,15 @@ def pseudo_objective(samples: Samples, model: Response) -> Objective:
 def pseudo_equations(samples: Samples, model: Response, theta: Array) -> Equations:
     """The moments (51) and (52), in theta and q. As many as parameters: GMM on them gives (49)."""
     at = Pieces(samples, model, theta)
-    multipliers = samples.counts / at.shares
-    cross = at.share_gradients.T * (multipliers / at.shares)
+    multipliers = samples.counts / at.mean.value
+    cross = at.mean.gradient.T * (multipliers / at.mean.value)
     hessian = at.lagrangian(multipliers)[2]
-    jacobian = bordered(hessian, cross, -at.share_gradients, np.eye(model.outcomes))
-    return Equations(at.rows(multipliers, at.shares), jacobian)
+    jacobian = bordered(hessian, cross, -at.mean.gradient, np.eye(model.outcomes))
+    return Equations(at.rows(multipliers, at.mean.value), jacobian)
 
 
 def pseudo_mle(samples: Samples, model: Response, start: Array | None = None) -> Solution:
-    """(49), for an unknown prevalence."""
+    """The maximum of the pseudo-likelihood (49), for an unknown prevalence."""
     background = samples.background
 
     def shares(theta: Array) -> Array:

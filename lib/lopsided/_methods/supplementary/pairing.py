@@ -37,8 +37,12 @@ class Pair:
     # The weighted share of each sample that is left, once levels that the other lacks are out.
     covered: tuple[float, float] = (1.0, 1.0)
     covered_by_outcome: pd.Series | None = None
-    barren: dict[str, list[Any]] = field(default_factory=dict)  # the levels that have no case
-    everybody: pd.DataFrame | None = None  # the background with those levels' rows, if it has any
+    caseless_levels: dict[str, list[Any]] = field(
+        default_factory=dict
+    )  # the levels that have no case
+    whole_background: pd.DataFrame | None = (
+        None  # the background with those levels' rows, if it has any
+    )
 
 
 @dataclass(frozen=True)
@@ -99,7 +103,7 @@ def pair(model: str | None, cases: Any, background: Any, options: Options) -> Pa
             raise InputError(f"The {name} have {part.sum()} complete rows, which is too few.")
     complete = kept.copy()
     factors = [name for name in names if _is_factor(both[name], right or "")]
-    notes, barren = _keep_shared_levels(both[factors if right else []], n1, kept)
+    notes, caseless_levels = _keep_shared_levels(both[factors if right else []], n1, kept)
 
     drawn = [_drawn(*own) for own in zip(plans, np.split(kept, [n1]), SAMPLES, strict=True)]
     own = [slice(None) if one.positions is None else one.positions for one in drawn]
@@ -123,12 +127,12 @@ def pair(model: str | None, cases: Any, background: Any, options: Options) -> Pa
         drawn,
         [plan.labels("cluster", some) for plan, some in zip(plans, own, strict=True)],
         notes,
-        barren=barren,
+        caseless_levels=caseless_levels,
     )
     if notes:
         _measure_cover(result, plans, outcome, np.split(complete, [n1]), np.split(kept, [n1]))
-    if barren:
-        result.everybody = both[n1:].set_axis(frames[1].index)[complete[n1:]]
+    if caseless_levels:
+        result.whole_background = both[n1:].set_axis(frames[1].index)[complete[n1:]]
     return result
 
 
@@ -240,7 +244,7 @@ def _keep_shared_levels(
     factors: pd.DataFrame, n1: int, kept: Array
 ) -> tuple[list[str], dict[str, list[Any]]]:
     """Strike from `kept` the rows of levels that one sample lacks: they have no finite estimate."""
-    barren: dict[str, list[Any]] = {}
+    caseless_levels: dict[str, list[Any]] = {}
     notes, before = [], kept[:n1].sum()
     for name, values in factors.items():
         if values.dtype == object:
@@ -267,8 +271,8 @@ def _keep_shared_levels(
                     + " Their predicted risk is zero."
                     * (sample == "background")
                 )
-        barren |= {str(name): only[1]} if only[1] else {}
-    return notes, barren
+        caseless_levels |= {str(name): only[1]} if only[1] else {}
+    return notes, caseless_levels
 
 
 def _false_factor(values: pd.Series) -> bool:

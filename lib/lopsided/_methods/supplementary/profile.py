@@ -11,6 +11,7 @@ from lopsided._methods.supplementary.responses import Binary
 from lopsided._methods.supplementary.samples import Sample, Samples
 from lopsided._numerics import Array
 from lopsided._numerics.matrices import gram, invert
+from lopsided._numerics.sandwich import Sampling
 from lopsided.errors import FitError
 
 EDGE = 1e-3  # the profile is traced between EDGE and 1 - EDGE
@@ -118,14 +119,11 @@ class Profile:
         rows to be independent. Expected information keeps the ratio steady on a flat profile.
         """
         samples, background = self.samples, self.samples.background
-        if (
-            self.method != "pseudo_mle"
-            and samples.units is None
-            and samples.sampling.fractions is None
-        ):
+        independent_rows = samples.units is None and samples.sampling.fractions is None
+        if self.method != "pseudo_mle" and independent_rows:
             return 1.0
         at = marginal.Pieces(samples, self.model, self._visit(q).theta)
-        n1, gradient = len(samples.cases), at.share_gradients[0]
+        n1, gradient = len(samples.cases), at.mean.gradient[0]
 
         def information(part: Sample) -> Array:
             index, link = part.x @ at.theta, self.model.link
@@ -139,10 +137,8 @@ class Profile:
         bread = np.append(direction, -1 - supposed * n1 / q**2)
         influence = at.rows(np.array([n1 / q]), np.array([q])) @ bread[:, None]
         if self.method != "pseudo_mle":
-            independent = Samples(_unlinked(samples.cases), _unlinked(background))
-            supposed = independent.variance(influence).item()
+            independent = Sampling(strata=samples.sampling.strata)
+            if independent.strata is None:
+                independent = Sampling(adjusted=False)
+            supposed = replace(samples, sampling=independent).variance(influence).item()
         return float(samples.variance(influence).item() / supposed)
-
-
-def _unlinked(sample: Sample) -> Sample:
-    return replace(sample, units=None, drawn=None, fractions=None)

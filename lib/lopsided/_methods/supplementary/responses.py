@@ -69,12 +69,12 @@ def _intercept(link: Link, background: Sample, index: Array, prevalence: float) 
     low, high = centre - index.max() - 0.01, centre - index.min() + 0.01
     shift = centre - float(background.mean(index))
     for _ in range(200):  # Halley's method on the logarithm of the mean, within a bracket
-        mean, slope, bend = (summed(len(index), totals) / len(index)).tolist()
+        mean, slope, curvature = (summed(len(index), totals) / len(index)).tolist()
         low, high = (low, shift) if mean > prevalence else (shift, high)
         step = math.inf
         if mean > 0 and slope > 0:
             step = -math.log(mean / prevalence) * mean / slope
-            step /= min(max(1 + step * (bend / slope - slope / mean) / 2, 0.5), 2.0)
+            step /= min(max(1 + step * (curvature / slope - slope / mean) / 2, 0.5), 2.0)
         if abs(step) < 1e-5:  # the error after this step is its cube
             return shift + step
         if high - low < 1e-13 * (1 + abs(shift)):
@@ -206,10 +206,10 @@ class Ordered(_Polytomous):
         return -np.diff(self.link.cdf(index), axis=1, append=0.0)
 
     def mixture(self, index: Array, mix: Array) -> Curve:
-        at_least, density, bend = self.link.probability(index)
+        at_least, density, curvature = self.link.probability(index)
         steps = np.diff(mix, axis=1)
         value = mix[:, 0] + (at_least * steps).sum(axis=1)
-        return Curve(value, density * steps, _diagonal(bend * steps))
+        return Curve(value, density * steps, _diagonal(curvature * steps))
 
     def calibrate(self, background: Sample, slopes: Array, prevalence: Array) -> Array:
         index = background.x[:, 1:] @ slopes

@@ -20,7 +20,6 @@ from lopsided._methods.supplementary.solve import (
 )
 from lopsided._methods.supplementary.unknown import PrevalenceProfile
 from lopsided._numerics import Array
-from lopsided._numerics.sandwich import Sampling
 from lopsided._results.fit import Fit
 from lopsided._results.model import Model
 from lopsided.errors import InputError
@@ -43,9 +42,9 @@ class SupplementaryModel(Model):
 
     offers = ("profile", "prevalences")
     average: float | None = None  # the mean risk, where only ratios to it are identified
-    barren: dict[str, list[Any]] | None = None  # the levels in which no case occurs
-    everybody: pd.DataFrame | None = None
-    solver: tuple[str, bool]  # the method, and whether the strata's shares are random
+    caseless_levels: dict[str, list[Any]] | None = None  # the levels in which no case occurs
+    whole_background: pd.DataFrame | None = None
+    solver: tuple[str, tuple[bool, ...]]  # the method, and which samples' counts are random
     covered = 1.0  # the share of the population outside those levels
 
     def __init__(
@@ -66,7 +65,11 @@ class SupplementaryModel(Model):
         self.theta, self.samples, self.given = solution.theta, solution.samples, solution.prevalence
         self.outcome_shares, self.curve_of_prevalence = shares, profile
         self.whole = pair.covered[1] / pair.covered[0]
-        self.barren, self.everybody, self.covered = pair.barren, pair.everybody, pair.covered[1]
+        self.caseless_levels, self.whole_background, self.covered = (
+            pair.caseless_levels,
+            pair.whole_background,
+            pair.covered[1],
+        )
 
     # Each of these is as large as the data, and so is made only if it is needed.
 
@@ -88,14 +91,9 @@ class SupplementaryModel(Model):
         (method, random_shares), theta = self.solver, self.theta
         start = (theta,) if method in UNKNOWN or method in ("calibrated", "cosslett") else ()
         solution = solve(method, self.samples, self.response, self.given, *start)
-        if random_shares:
-            solution = with_random_shares(method, solution, self.response)
+        if any(random_shares):
+            solution = with_random_shares(method, solution, self.response, random_shares)
         return solution.equations.rows[:], solution.bread[: len(theta)]
-
-    def restore(self, fit: Fit) -> None:
-        self.curve_of_prevalence = vars(self).pop("likelihood")
-        self.influence = vars(self).pop("moments"), vars(self).pop("bread")
-        self.sampling = Sampling(self.samples.background.raw_weights)
 
     def mean_risk(self) -> float:
         return (
@@ -105,7 +103,7 @@ class SupplementaryModel(Model):
 
     def predict(self, fit: Fit, data: Any = None) -> pd.Series | pd.DataFrame:
         """Probabilities, by default for the background; a column for each kind of case."""
-        data, zero = self._outside_barren(self.everybody if data is None else data)
+        data, zero = self._without_caseless_levels(self.whole_background if data is None else data)
         X, _, index = self.rows(data)
         p = self.response.probabilities(self.response.index(X @ self.transform, self.theta))
         p = p * (1 - zero) / (self.average or 1.0)
@@ -113,13 +111,13 @@ class SupplementaryModel(Model):
             return pd.Series(p[:, 0], index=index)
         return pd.DataFrame(p, index=index, columns=self.levels)
 
-    def _outside_barren(self, data: Any) -> tuple[Any, Any]:
+    def _without_caseless_levels(self, data: Any) -> tuple[Any, Any]:
         """The rows with each level that has no case replaced by another, and which they are."""
-        if not self.barren or data is None:
+        if not self.caseless_levels or data is None:
             return data, 0
         frame = columns.as_frame(data).copy(deep=False)
         zero = np.zeros(len(frame), dtype=bool)
-        for name, levels in self.barren.items():
+        for name, levels in self.caseless_levels.items():
             values, words = columns.column(frame, name), set(map(columns.word, levels))
             found = values.isin([x for x in values.dropna().unique() if columns.word(x) in words])
             own = next(

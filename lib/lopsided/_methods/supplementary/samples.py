@@ -1,7 +1,7 @@
-"""The two samples, and how they were drawn."""
+"""The two samples as the estimators see them, and the design by which both were drawn."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,51 +14,49 @@ from lopsided._numerics.tall import ALL, by_blocks, summed
 
 @dataclass(frozen=True)
 class Sample:
-    """Regressors of unit scale, the first a constant, with the sample's design.
+    """One sample. Its regressors ``x`` are of unit scale, and the first is a constant.
 
-    `outcome` numbers each row's outcome, 0 being "no event"; left out, every row is outcome 1.
-    `strata` and `units` are codes from 0 that mean the same in both samples. Rows of one unit
-    (a person who is in both samples, or a cluster) may depend on each other. `drawn` and
-    `fractions` are those of `Sampling`, written out for each row.
+    ``outcome`` numbers each row's kind of case from 1, with 0 for no event. Without it every row
+    is of kind 1. ``strata`` are Erard's exogenous strata, as codes that both samples share.
     """
 
     x: Array
     raw_weights: Array | None = None
     outcome: Array | None = None
     strata: Array | None = None
-    units: Array | None = None
-    fixed: bool = True  # whether the number of units in each stratum is
-    drawn: Array | None = None
-    fractions: Array | None = None
-    typical: float | None = None  # the mean weight of the whole, of which this is a part
+    whole_mean_weight: float | None = None  # where this is a part of a larger sample
 
     def __len__(self) -> int:
         return len(self.x)
 
     @cached_property
     def weights(self) -> Array:
-        """Weights that sum to the size of the sample, as in Erard's section 6."""
+        """Weights that add up to the size of the sample, as in Erard's section 6."""
         if self.raw_weights is None:
             return np.ones(len(self.x))
-        return self.raw_weights / self._typical
+        return self.raw_weights / self._mean_weight
 
     @cached_property
-    def _typical(self) -> float:
-        return self.typical or (1.0 if self.raw_weights is None else self.raw_weights.mean())
+    def _mean_weight(self) -> float:
+        if self.raw_weights is None:
+            return 1.0
+        return self.whole_mean_weight or self.raw_weights.mean()
 
     def part(self, rows: slice) -> "Sample":
         if rows is ALL:
             return self
-        own = [
-            None if v is None else v[rows] for v in (self.raw_weights, self.outcome, self.strata)
-        ]
-        return Sample(self.x[rows], own[0], own[1], own[2], typical=self._typical)
+        weights, outcome, strata = (
+            None if values is None else values[rows]
+            for values in (self.raw_weights, self.outcome, self.strata)
+        )
+        return Sample(self.x[rows], weights, outcome, strata, self._mean_weight)
 
     def total(self, of: Callable[["Sample"], Any]) -> Any:
-        """The sum of what each part of the sample gives."""
+        """The sum of what a function gives for each part of the sample."""
         return summed(len(self.x), lambda rows: of(self.part(rows)))
 
     def weigh(self, rows: Array) -> Array:
+        """Each row times its weight."""
         return rows if self.raw_weights is None else (rows.T * self.weights).T
 
     def mean(self, rows: Array) -> Array:
@@ -67,17 +65,19 @@ class Sample:
 
 @dataclass(frozen=True)
 class Samples:
-    """Erard's primary sample (`cases`) and supplementary sample (`background`)."""
+    """Erard's primary sample (``cases``) and supplementary sample (``background``).
+
+    ``sampling`` says how their rows were drawn, with the cases' rows first: see ``joint_design``.
+    """
 
     cases: Sample
     background: Sample
-    tilt: Array | float = (
-        1.0  # a factor on each stratum's q_b, to see how an estimate moves with it
-    )
+    sampling: Sampling = Sampling(adjusted=False)
+    tilt: Array | float = 1.0  # a factor on each stratum's q_b, to see how an estimate moves
 
     @cached_property
     def counts(self) -> Array:
-        """N1m: the weighted number of cases with each outcome."""
+        """N₁ for each kind of case: their weighted number."""
         if self.cases.outcome is None:
             return np.array([float(len(self.cases))])
         return np.bincount(self.cases.outcome, self.cases.weights)[1:]
@@ -91,7 +91,7 @@ class Samples:
             return self
         n1 = len(self.cases)
         later = slice(max(rows.start - n1, 0), max(rows.stop - n1, 0))
-        return Samples(self.cases.part(rows), self.background.part(later), self.tilt)
+        return Samples(self.cases.part(rows), self.background.part(later), tilt=self.tilt)
 
     @cached_property
     def x(self) -> Array:
@@ -100,14 +100,13 @@ class Samples:
 
     @cached_property
     def is_case(self) -> Array:
-        """The papers' s, for the rows of `x`."""
+        """The papers' s, for the rows of ``x``."""
         return np.repeat([1.0, 0.0], [len(self.cases), len(self.background)])
 
-    @cached_property
+    @property
     def units(self) -> Array | None:
-        if self.cases.units is None or self.background.units is None:
-            return None
-        return np.concatenate([self.cases.units, self.background.units])
+        """A code that rows share if they may depend on each other, even across the samples."""
+        return self.sampling.clusters if self.sampling.links is None else self.sampling.links
 
     @cached_property
     def strata(self) -> Array | None:
@@ -117,36 +116,8 @@ class Samples:
 
     @cached_property
     def codes(self) -> Array:
-        """The strata, or zeros."""
+        """Each row's stratum, which is 0 where there are none."""
         return np.zeros(len(self), dtype=np.int64) if self.strata is None else self.strata
-
-    @cached_property
-    def sampling(self) -> Sampling:
-        """Both samples as one, in which each stratum of each is a cell of fixed size."""
-        both, units = (self.cases, self.background), self.units
-        layered = [sample.strata is not None and sample.fixed for sample in both]
-        if not any(layered) and all(sample.fractions is None for sample in both):
-            return Sampling(links=units, adjusted=False)
-        cells = self.is_case.astype(int)
-        if self.strata is not None:
-            cells += 2 * self.strata * np.repeat(layered, list(map(len, both)))
-        first, parts = np.arange(len(cells)), None
-        if units is not None:  # a unit that is in both samples has a part in each
-            keys = units * (cells.max() + 1) + cells
-            _, first, parts = np.unique(keys, return_index=True, return_inverse=True)
-        sizes = np.maximum(np.bincount(cells[first])[cells], self._by_row("drawn"))
-        shares = self._by_row("fractions")
-        # A row alone in its stratum would be centred to nothing, so such rows are pooled.
-        if (lone := (sizes == 1) & (shares < 1)).any():
-            cells[lone], sizes[lone], shares[lone] = cells.max() + 1, lone.sum(), 0.0
-        drawn, fractions = np.zeros((2, cells.max() + 1))
-        drawn[cells], fractions[cells] = sizes, shares
-        clusters = None if len(first) == len(cells) else parts
-        return Sampling(None, None, clusters, cells, drawn, fractions, units)
-
-    def _by_row(self, name: str) -> Array:
-        given = [(getattr(sample, name), len(sample)) for sample in (self.cases, self.background)]
-        return np.concatenate([np.zeros(size) if own is None else own for own, size in given])
 
     @cached_property
     def _members(self) -> Array:
@@ -156,19 +127,55 @@ class Samples:
     def _weighted_members(self) -> Array:
         return self._members * np.concatenate([self.cases.weights, self.background.weights])
 
+    def centred(self, rows: Array) -> Array:
+        """Weighted rows less their sample's mean, which is no noise because its size is fixed."""
+        sizes = np.array([[len(self.cases)], [len(self.background)]])
+        means = summed(len(self), lambda some: self.part(some)._members @ rows[some]) / sizes
+        return by_blocks(
+            len(self), lambda some: rows[some] - (means.T @ self.part(some)._weighted_members).T
+        )
+
     def variance(self, rows: Array) -> Array:
         """The variance of the sum of weighted rows, cases first, under this design."""
-        sizes = np.array([[len(self.cases)], [len(self.background)]])
-        # The size of each sample is fixed, not drawn, so its mean is taken out.
-        means = summed(len(self), lambda some: self.part(some)._members @ rows[some]) / sizes
+        return self.sampling.variance(self.centred(rows))
 
-        def centre(some: slice) -> Array:
-            part = self.part(some)
-            return rows[some] - (means.T @ part._weighted_members).T
 
-        centred = by_blocks(len(self), centre)
-        factor = 1.0 if self.units is None else 1 + 1 / max(self.units.max(), 1)
-        return factor * self.sampling.variance(centred)
+def joint_design(
+    sizes: Sequence[int],
+    designs: Sequence[Sampling],
+    units: Array | None = None,
+    pool_lone_rows: bool = True,
+) -> Sampling:
+    """The design of the stacked rows, from the ``sizes`` and ``designs`` of the two samples.
+
+    ``units`` has a code for each stacked row, which a person or a cluster has in both samples.
+    Each stratum of each sample becomes a stratum of the whole. A row that is alone in one would be
+    centred to nothing, so ``pool_lone_rows`` puts all such rows in one stratum.
+    """
+    if all(design.strata is None and design.fractions is None for design in designs):
+        return Sampling(clusters=units, adjusted=units is not None)
+    strata, declared, shares = [], [], []
+    for number, (size, design) in enumerate(zip(sizes, designs, strict=True)):
+        own = np.zeros(size, dtype=int) if design.strata is None else design.strata
+        strata.append(2 * own + number)
+        known = design.strata is not None and design.drawn is not None
+        declared.append(np.asarray(design.drawn)[own] if known else np.zeros(size))
+        shares.append(np.zeros(size) if design.fractions is None else design.fractions[own])
+    cells, share = np.concatenate(strata), np.concatenate(shares)
+    first_rows, clusters = np.arange(len(cells)), None
+    if units is not None:  # a unit that is in both samples has a part in each
+        keys = units * (cells.max() + 1) + cells
+        _, first_rows, clusters = np.unique(keys, return_index=True, return_inverse=True)
+    count = np.maximum(np.bincount(cells[first_rows])[cells], np.concatenate(declared))
+    lone = (count == 1) & (share < 1)
+    if pool_lone_rows and lone.any():
+        cells[lone], count[lone], share[lone] = cells.max() + 1, lone.sum(), 0.0
+    drawn, fractions = np.zeros((2, cells.max() + 1))
+    drawn[cells], fractions[cells] = count, share
+    if len(first_rows) == len(cells):
+        clusters = None
+    joint = Sampling(None, None, clusters, cells, drawn, fractions, units)
+    return replace(joint, lonely=designs[0].lonely)
 
 
 def stack(cases: Array, background: Array) -> Array:

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from lopsided._methods.supplementary import equations
 from lopsided._methods.supplementary.samples import Samples
 from lopsided._numerics import Array
-from lopsided._numerics.matrices import invert
 from lopsided._numerics.newton import Maximum, Objective, maximise
 from lopsided._numerics.sandwich import meat
 from lopsided._numerics.tall import by_blocks
@@ -38,15 +38,15 @@ class Equations:
     @cached_property
     def bread(self) -> Array:
         """What a change in the summed moments does to the parameters."""
-        if self.weight is None:
-            return -invert(self.jacobian)
-        projection = self.jacobian.T @ self.weight
-        return -invert(projection @ self.jacobian) @ projection
+        return equations.influence_of_moments(self.jacobian, self.weight)
 
 
 @dataclass(frozen=True)
 class Solution:
-    """`value` is the objective at theta. The equations are built only if errors are wanted."""
+    """An estimate. ``theta`` is the papers' β, and ``value`` is the objective there.
+
+    The estimating equations are built only if standard errors are wanted.
+    """
 
     theta: Array
     prevalence: Array
@@ -96,19 +96,19 @@ def gmm_objective(
     `moments` gives g, its Jacobian, and the Hessian of each further moment.
     """
 
-    anchor, bend = np.array(np.inf), np.empty(0)
+    anchor, second_order = np.array(np.inf), np.empty(0)
 
     def objective(point: Array) -> tuple[float, Array, Array]:
-        nonlocal anchor, bend
-        size = len(point)
-        g, jacobian, bends = moments(point)
-        pull = weight @ g
+        nonlocal anchor, second_order
+        g, jacobian, further_hessians = moments(point)
         if not abs(point - anchor).max() < _NEAR:
-            # Third derivatives are symmetric, so one difference along the pull gives all we need.
-            step = 1e-6 / max(abs(pull[:size]).max(), 1e-12)
-            shifted = moments(point + step * pull[:size])[1]
-            anchor, bend = point, (shifted[:size] - jacobian[:size]) / step + bends.T @ pull[size:]
-        return -0.5 * g @ pull, -pull @ jacobian, -jacobian.T @ weight @ jacobian - bend
+            # Third derivatives are symmetric, so one difference along Wg gives all that we need.
+            of_score, of_further = np.split(weight @ g, [len(point)])
+            step = 1e-6 / max(abs(of_score).max(), 1e-12)
+            change = (moments(point + step * of_score)[1] - jacobian)[: len(point)]
+            anchor, second_order = point, change / step + further_hessians.T @ of_further
+        value, gradient, hessian = equations.gmm(g, jacobian, weight)
+        return value, gradient, hessian - second_order
 
     return objective
 

@@ -1,6 +1,6 @@
-"""Cases plus a background sample: Erard (2017), and Lancaster and Imbens (1996)."""
+"""The family's estimators by name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -48,10 +48,14 @@ def solve(
         )
 
 
-def with_random_shares(method: str, solution: Solution, model: Response) -> Solution:
-    """(56) to (59) take each q_b / q for known, a ratio of shares that random counts estimate.
+def with_random_shares(
+    method: str, solution: Solution, model: Response, random: Sequence[bool]
+) -> Solution:
+    """The same solution, with moments that allow for random numbers of rows in the strata.
 
-    So a row's moments are centred in its stratum, and gain what the row does to those shares.
+    (56) to (59) take each q_b / q for known, but it is a ratio of the strata's shares, which are
+    estimates in a sample whose counts are ``random``. So a row's moments are centred in its
+    stratum, and gain what the row does to those shares.
     """
     samples, equations = solution.samples, solution.equations
     assert samples.strata is not None
@@ -63,18 +67,21 @@ def with_random_shares(method: str, solution: Solution, model: Response) -> Solu
     by_log_ratio = np.array([other.estimates - solution.estimates for other in nudged]) / 1e-4
     as_moments = -by_log_ratio @ equations.jacobian[:, : len(solution.estimates)].T
     parts = np.split(np.array(equations.rows[:]), [len(samples.cases)])
-    for sign, sample, rows in zip((1, -1), (samples.cases, samples.background), parts, strict=True):
-        if (strata := sample.strata) is not None and not sample.fixed:
+    both = samples.cases, samples.background
+    for sign, sample, rows, is_random in zip((1, -1), both, parts, random, strict=True):
+        if is_random and (strata := sample.strata) is not None:
             rows -= (group_sums(rows, strata) / np.bincount(strata)[:, None])[strata]
             by_weight = as_moments / np.bincount(strata, sample.weights)[:, None]
             rows += sign * sample.weigh((by_weight - as_moments.sum(axis=0) / len(sample))[strata])
     return replace(solution, build_equations=lambda: replace(equations, rows=stack(*parts)))
 
 
-def full_data(sample: Sample, model: Response) -> tuple[Array, Array]:
+def full_data(
+    sample: Sample, model: Response, clusters: Array | None = None
+) -> tuple[Array, Array]:
     """The benchmark that sees every outcome: maximum likelihood, and its covariance.
 
-    The covariance is the inverse information, or with `units` the clustered sandwich.
+    The covariance is the inverse information, or with ``clusters`` the clustered sandwich.
     """
     assert sample.outcome is not None
 
@@ -85,7 +92,7 @@ def full_data(sample: Sample, model: Response) -> tuple[Array, Array]:
     shares = np.bincount(sample.outcome, sample.weights)[1:] / len(sample)
     slopes = np.zeros(model.size(sample.x.shape[1]) - model.outcomes)
     found = maximise(objective, model.calibrate(sample, slopes, shares))
-    if sample.units is None:
+    if clusters is None:
         return found.point, invert(-found.hessian)
     scores = sample.weigh(model.scores(sample.x, model.log_probability(sample, found.point).slope))
-    return found.point, sandwich(found.hessian, Sampling(clusters=sample.units).variance(scores))
+    return found.point, sandwich(found.hessian, Sampling(clusters=clusters).variance(scores))

@@ -186,14 +186,17 @@ def sel(
     if len(matrix.X) < len(names) + 2:
         raise InputError(f"{len(matrix.X)} rows are too few for {len(names)} coefficients.")
     smoothing = Smoothing(bandwidth, kernel, ranks, neighbours, trim, most_cells=cells)
-    hoods, smooth = build(continuous, smoothing, categories, overwrite=True), continuous.size > 0
+    neighbourhoods, smooth = (
+        build(continuous, smoothing, categories, overwrite=True),
+        continuous.size > 0,
+    )
     del continuous  # it is as large as the data
     if custom:
-        result = fit_nonlinear(function, first, sample.retention, hoods)
+        result = fit_nonlinear(function, first, sample.retention, neighbourhoods)
     else:
         y = columns.numbers(matrix.response())
         given_start = None if start is None else smoothed.in_order(start, names)
-        result = fit_linear(y, matrix.X, sample.retention, hoods, names, given_start)
+        result = fit_linear(y, matrix.X, sample.retention, neighbourhoods, names, given_start)
 
     shares = None
     if sample.strata is not None:

@@ -39,8 +39,8 @@ def neighbourhoods(result: SelFit) -> list[str]:
             "zero, so those say little about the coefficients. Raise `bandwidth` or `neighbours`, "
             "or check the model with spec_test()."
         )
-    hoods = result.hoods
-    reached = np.median(hoods.spread((hoods.table > 0) @ hoods.counts))
+    neighbourhoods = result.neighbourhoods
+    reached = np.median(neighbourhoods.spread((neighbourhoods.table > 0) @ neighbourhoods.counts))
     if reached < min(25, rows / 3):
         notes.append(
             f"A typical neighbourhood reaches only {reached:.0f} rows, so a 95% interval may cover "

@@ -1,9 +1,10 @@
-"""The hot loops: SEL and its derivatives when the moment is a scalar, and the usual kernel."""
+"""The compiled twins of this family's hot loops: ``equations.multipliers`` and ``sel`` in one."""
 
 import numpy as np
 
 from lopsided._numerics import Array
-from lopsided._numerics.compiler import VECTOR, compiled, exp, inlined, log
+from lopsided._numerics.compiled import exp, log
+from lopsided._numerics.compiler import VECTOR, compiled, inlined
 
 _STEPS = 200
 _DECREMENT = 1e-8  # one more step is taken after this, which cubes it
@@ -73,7 +74,7 @@ def add_scalar(
     hessian: Array,
     drift: Array,
 ) -> float:
-    """`SmoothedLikelihood._add_vector` for one moment, one neighbourhood at a time.
+    """Solve for the multipliers and add up ``equations.Sel``, one neighbourhood at a time.
 
     Row i of `weights` is zero outside the columns `spans[i]`, and its first column is row `offset`
     of the data. `jacobian` has a row for each parameter, and `drift` gets each multiplier's
@@ -122,7 +123,6 @@ def add_scalar(
 
 
 def gaussian(squares: Array) -> Array:
-    """The kernel at these squared distances, cut off at six bandwidths."""
     return _gaussian(squares.ravel()).reshape(squares.shape)
 
 

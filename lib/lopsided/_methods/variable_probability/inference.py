@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import chdtrc
 
 from lopsided._methods.variable_probability.moments import differentiate
@@ -62,18 +61,21 @@ def share_ratio(
     fit: SelFit, strata: Array, stratum: int, share: float, balanced: bool = True
 ) -> float:
     """LR for one aggregate share, by the nested search over mu in (3.14)."""
-    indicators, factor = fit.share_moments(strata, balanced)
-    rho2 = (indicators[:, stratum] - share) * factor
+    from scipy.optimize import brentq  # it takes longer to load than most fits take to run
+
+    rho2 = (fit.indicators(strata)[:, stratum] - share) / fit.retention
+    if balanced:
+        rho2 = rho2 * fit.balancing
     everywhere = np.eye(len(fit.point))
 
     def profile(mu: float) -> Evaluation:
         return _climb(fit, fit.point, everywhere, mu * rho2)[1]
 
     def score(mu: float) -> float:
-        return float(profile(mu).tilt @ rho2)
+        return float(profile(mu).row_mass @ rho2)
 
     # The profile is convex in mu, so its slope changes sign once.
-    near, far = 0.0, float(fit.maximum.tilt @ rho2 / (fit.maximum.tilt @ rho2**2))
+    near, far = 0.0, float(fit.maximum.row_mass @ rho2 / (fit.maximum.row_mass @ rho2**2))
     if abs(far) * np.abs(rho2).max() < 1e-7:
         return 0.0
     for _ in range(60):
@@ -90,14 +92,16 @@ def specification_test(fit: SelFit) -> tuple[float, float, float]:
     fitting theta removes. We match a scaled chi-square to that form's mean and variance, as their
     normal limit needs the bandwidth to be near zero.
     """
-    hoods, local = fit.hoods, fit.local
+    neighbourhoods, local = fit.neighbourhoods, fit.local
     values, vectors = np.linalg.eigh(local.precision)
-    roots = (vectors * np.sqrt(hoods.mass[:, None] * values.clip(0))[:, None, :]).swapaxes(1, 2)
-    squares = hoods.totals(local.rho[:, :, None] * local.rho[:, None, :])
+    roots = (vectors * np.sqrt(neighbourhoods.mass[:, None] * values.clip(0))[:, None, :]).swapaxes(
+        1, 2
+    )
+    squares = neighbourhoods.totals(local.rho[:, :, None] * local.rho[:, None, :])
     values, vectors = np.linalg.eigh(squares)
     noise = vectors * np.sqrt(values.clip(0))[:, None, :]
     size = len(roots) * roots.shape[1]
-    loadings = np.einsum("ikl,ic,clm->ikcm", roots, hoods.table, noise, optimize=True)
+    loadings = np.einsum("ikl,ic,clm->ikcm", roots, neighbourhoods.table, noise, optimize=True)
     loadings = loadings.reshape(size, size)
     fitted = np.linalg.qr((roots @ local.derivative).reshape(size, -1))[0]
     loadings -= fitted @ (fitted.T @ loadings)

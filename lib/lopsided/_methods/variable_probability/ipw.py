@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lopsided._methods.variable_probability import equations
 from lopsided._numerics import Array
 from lopsided._numerics.basis import standardise
 from lopsided._numerics.matrices import gram, invert
@@ -46,28 +47,25 @@ def fit_weighted(
     weights = np.ones(len(y)) if sampling.weights is None else sampling.weights
     mass, regressors = product(weights, sampling.counts), basis.Z
     Z = regressors if instruments is None else standardise(instruments, instrument_names).Z
-    cross, outcome = gram(Z, mass, regressors), (mass * y) @ Z
-    if instruments is not None and np.linalg.svd(cross, compute_uv=False)[-1] < 1e-10 * mass.sum():
+    if (
+        instruments is not None
+        and _least_singular_value(gram(Z, mass, regressors)) < 1e-10 * mass.sum()
+    ):
         raise FitError(
             "The instruments are unrelated to a regressor, so its coefficient is not "
             "identified. Add an instrument, or drop the term.",
             "singular information",
         )
 
-    def solve(metric: Array) -> tuple[Array, Array]:
-        """What the summed moments do to theta, and each row's weighted residual."""
-        bread = invert(cross.T @ metric @ cross) @ cross.T @ metric
-        return bread, weights * (y - regressors @ (bread @ outcome))
-
-    hansen = None
+    metric, hansen = None, None
     if Z.shape[1] > X.shape[1]:
-        metric = invert(sampling.variance(Z, solve(invert(gram(Z, mass)))[1]))
-        bread, rho = solve(metric)
+        first_step = equations.ipw(y, regressors, Z, mass, invert(gram(Z, mass)))[0]
+        metric = invert(sampling.variance(Z, weights * (y - regressors @ first_step)))
+    theta, bread = equations.ipw(y, regressors, Z, mass, metric)
+    rho = weights * (y - regressors @ theta)
+    if metric is not None:
         total = product(rho, sampling.counts) @ Z
         hansen = float(total @ metric @ total)
-    else:
-        bread = invert(cross)
-        rho = weights * (y - regressors @ (bread @ outcome))
 
     powers = np.zeros((2, X.shape[1]))
     scale = abs(basis.transform).max(axis=1, keepdims=True)  # so that fourth powers stay finite
@@ -79,15 +77,18 @@ def fit_weighted(
         counted = squares if sampling.counts is None else squares * sampling.counts[rows]
         powers += counted.sum(axis=1), np.einsum("kj,kj->k", counted, squares)
     covariance = basis.covariance(bread @ sampling.variance(Z, rho) @ bread.T)
-    theta = basis.coefficients(bread @ outcome)
-    return WeightedFit(theta, covariance, powers[0] ** 2 / powers[1], hansen)
+    return WeightedFit(basis.coefficients(theta), covariance, powers[0] ** 2 / powers[1], hansen)
+
+
+def _least_singular_value(matrix: Array) -> float:
+    return float(np.linalg.svd(matrix, compute_uv=False)[-1])
 
 
 def weighted_shares(strata: Array, sampling: Sampling) -> tuple[Array, Array]:
     """The sample analogue of (3.6), and its covariance. No cluster spans two strata."""
-    totals = np.bincount(strata, sampling.mass)
-    shares = totals / totals.sum()
-    by_total = (np.eye(len(shares)) - shares[:, None]) / totals.sum()
+    shares = equations.ipw_shares(strata, sampling.mass)
+    total = len(strata) if sampling.mass is None else sampling.mass.sum()
+    by_total = (np.eye(len(shares)) - shares[:, None]) / total
     members = (1.0 * (strata == h)[:, None] for h in range(len(shares)))
     noise = [sampling.variance(member, sampling.weights) for member in members]
     return shares, (by_total * np.ravel(noise)) @ by_total.T

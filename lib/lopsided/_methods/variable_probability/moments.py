@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from lopsided._methods.variable_probability.equations import weighted_moments
 from lopsided._numerics import Array
 from lopsided._numerics.tall import row_blocks
 
@@ -17,7 +18,7 @@ class Moments(Protocol):
     def jacobian(self, theta: Array) -> Array:
         """Its derivative, indexed by observation, moment and parameter."""
 
-    def bend(self, theta: Array, loadings: Array) -> Array | float:
+    def curvature(self, theta: Array, loadings: Array) -> Array | float:
         """The Hessian of sum_j loadings_j' rho_j."""
 
     def rebased(self, origin: Array, transform: Array) -> "Moments":
@@ -40,7 +41,7 @@ class Linear:
     def jacobian(self, theta: Array) -> Array:
         return self.regressors[:, None, :]
 
-    def bend(self, theta: Array, loadings: Array) -> float:
+    def curvature(self, theta: Array, loadings: Array) -> float:
         return 0.0
 
     def rebased(self, origin: Array, transform: Array) -> "Linear":
@@ -64,12 +65,12 @@ class Nonlinear:
     def values(self, theta: Array) -> Array:
         with np.errstate(all="ignore"):  # the optimiser backs away from what is not finite
             g = self.function(self.origin + self.transform @ theta)
-        return (g / self.retention[:, None])[self.order]
+        return weighted_moments(g, self.retention)[self.order]
 
     def jacobian(self, theta: Array) -> Array:
         return differentiate(self.values, theta, 1e-4)
 
-    def bend(self, theta: Array, loadings: Array) -> Array:
+    def curvature(self, theta: Array, loadings: Array) -> Array:
         def gradient(at: Array) -> Array:
             return np.einsum("jq,jqp->p", loadings, self.jacobian(at))
 

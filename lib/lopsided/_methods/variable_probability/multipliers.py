@@ -1,31 +1,13 @@
-"""The inner problem of empirical likelihood: Lagrange multipliers for weighted vector moments."""
+"""``equations.multipliers`` for several moments at once, and whether they have a solution."""
 
 import numpy as np
-from scipy.optimize import linprog
 
+from lopsided._methods.variable_probability.equations import pseudo_log
 from lopsided._numerics import Array
 
 _STEPS = 200
 _HALVINGS = 60
 _DECREMENT = 1e-11
-
-
-def pseudo_log(v: Array, low: float, high: float) -> tuple[Array, Array, Array]:
-    """Owen's (2013) log*, its derivative and minus its second derivative.
-
-    It is the logarithm on [low, high], continued by the fourth-order expansion at either end.
-    So it is concave and finite everywhere, and bounded above if `high` is finite.
-    """
-    knot = np.clip(v, low, high)
-    u = (v - knot) / knot
-    value, slope = np.log(knot), 1 / knot
-    curvature = slope * slope
-    beyond = np.nonzero(u)
-    u = u[beyond]
-    value[beyond] += u * (1 - u * (1 / 2 - u * (1 / 3 - u / 4)))
-    slope[beyond] *= 1 - u * (1 - u * (1 - u))
-    curvature[beyond] *= 1 - u * (2 - 3 * u)
-    return value, slope, curvature
 
 
 def outer_rows(left: Array, right: Array) -> Array:
@@ -97,6 +79,8 @@ def inside_hull(points: Array) -> bool:
     points = points[points.any(axis=1)]
     if not len(points):
         return True
+    from scipy.optimize import linprog  # it takes longer to load than most fits take to run
+
     left, singular, _ = np.linalg.svd(_unit_columns(points), full_matrices=False)
     rays = left[:, singular > 1e-12 * singular[0]]
     rays = rays / np.linalg.norm(rays, axis=1, keepdims=True)

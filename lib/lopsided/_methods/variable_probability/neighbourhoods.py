@@ -11,10 +11,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from lopsided._methods.variable_probability.compiled import gaussian
+from lopsided._methods.variable_probability import compiled
+from lopsided._methods.variable_probability.equations import kernel_weights, rule_of_thumb
 from lopsided._numerics import Array
+from lopsided._numerics.backend import has_twin
 from lopsided._numerics.tall import summed
 
 MOST_CELLS = 1000
@@ -29,6 +30,12 @@ class Kernel:
 
     of_square: Callable[[Array], Array]
     width: float
+
+
+@has_twin(compiled.gaussian)
+def gaussian(squares: Array) -> Array:
+    """The normal kernel at these squared distances, cut off at six bandwidths."""
+    return np.exp(np.minimum(squares, 36.0) / -2) * (squares < 36)
 
 
 KERNELS = {
@@ -70,7 +77,7 @@ class Neighbourhoods:
         return np.concatenate([[0], np.cumsum(self.counts)])
 
     @cached_property
-    def reach(self) -> Array:
+    def total_weight(self) -> Array:
         """Each row's total weight over all neighbourhoods, sum_i T_i w_ij."""
         return self.spread(self.mass @ self.table)
 
@@ -138,13 +145,6 @@ def midranks(column: Array) -> Array:
     return ((np.cumsum(counts) - counts / 2) / len(column))[position]
 
 
-def rule_of_thumb(points: Array) -> float:
-    """Footnote 14's 1.06 sd n^(-1/5), with the exponent -1/(4 + d) for d variables."""
-    rows, size = points.shape
-    spread = np.sqrt(sum(column.var(ddof=1) for column in points.T) / size) if size else 0.0
-    return float(1.06 * spread * rows ** (-1 / (4 + size)))
-
-
 def build(
     continuous: Array,
     smoothing: Smoothing,
@@ -154,8 +154,9 @@ def build(
     """Neighbourhoods in the columns of `continuous`, within the integer codes of `categories`."""
     kernel = KERNELS[smoothing.kernel]
     points = continuous if overwrite else np.array(continuous, dtype=float, order="F")
-    for column in points.T if smoothing.ranks else ():
-        column[:] = midranks(column)
+    if smoothing.ranks:
+        for column in points.T:
+            column[:] = midranks(column)
     bandwidth = smoothing.bandwidth or WIDER * kernel.width * rule_of_thumb(points) or 1.0
     points /= bandwidth
     if categories is not None:
@@ -174,7 +175,7 @@ def build(
     else:
         centres = points[firsts]
 
-    squares = cdist(centres, centres, "sqeuclidean")
+    squares = _squared_distances(centres)
     table = kernel.of_square(squares)
     density = table @ counts  # in rows, since every kernel here is one at zero
     wanted = min(smoothing.neighbours, len(cell) / 2)
@@ -182,7 +183,7 @@ def build(
     if lonely.any():
         stretch = _stretch(squares[lonely], counts, wanted, kernel)
         table[lonely] = kernel.of_square(squares[lonely] / stretch[:, None])
-    table *= 1 / (table @ counts if lonely.any() else density)[:, None]
+    table = kernel_weights(table, counts)
     if smoothing.smallest_weight:
         table *= table >= smoothing.smallest_weight
     mass = counts.astype(float)
@@ -191,6 +192,13 @@ def build(
     order = np.argsort(cell, kind="stable").astype(np.min_scalar_type(len(cell)))
     widened = int(counts[lonely].sum())
     return Neighbourhoods(order, counts, table, mass, bandwidth, widened, pooled)
+
+
+def _squared_distances(points: Array) -> Array:
+    squares = np.subtract.outer(points[:, 0], points[:, 0]) ** 2
+    for column in points.T[1:]:
+        squares += np.subtract.outer(column, column) ** 2
+    return squares
 
 
 def _apart(codes: Array, kernel: Kernel) -> Array:

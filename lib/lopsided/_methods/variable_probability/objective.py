@@ -1,11 +1,11 @@
-"""The smoothed empirical log-likelihood (3.14), with its analytic gradient and Hessian."""
+"""``equations.sel`` on large data: a block of neighbourhoods at a time, from a warm start."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from lopsided._methods.variable_probability.compiled import add_scalar
+from lopsided._methods.variable_probability import compiled, equations
 from lopsided._methods.variable_probability.moments import Moments
 from lopsided._methods.variable_probability.multipliers import (
     inside_hull,
@@ -15,6 +15,7 @@ from lopsided._methods.variable_probability.multipliers import (
 )
 from lopsided._methods.variable_probability.neighbourhoods import Block, Neighbourhoods
 from lopsided._numerics import Array
+from lopsided._numerics.backend import should_compile
 from lopsided._numerics.matrices import derivatives
 from lopsided._numerics.newton import maximise
 from lopsided._numerics.threads import one_thread
@@ -26,8 +27,8 @@ class Evaluation:
     value: float
     gradient: Array
     hessian: Array
-    tilt: Array  # for each row j, sum_i T_i w_ij / (1 + lambda_i' rho_j)
-    totals: Array  # for each neighbourhood i, the sum over j of those fractions
+    row_mass: Array  # as in equations.Sel
+    neighbourhood_mass: Array
     theta: Array | float = 0.0  # where it was made
 
 
@@ -54,9 +55,9 @@ class SmoothedLikelihood:
 
     last: tuple[Array, Array] | None = None  # the last theta, and the multipliers' derivative there
 
-    def __init__(self, moments: Moments, hoods: Neighbourhoods) -> None:
-        self.moments, self.hoods = moments, hoods
-        self.low, self.high = 1 / len(hoods.order), float(len(hoods.order))
+    def __init__(self, moments: Moments, neighbourhoods: Neighbourhoods) -> None:
+        self.moments, self.neighbourhoods = moments, neighbourhoods
+        self.low, self.high = 1 / len(neighbourhoods.order), float(len(neighbourhoods.order))
         self.multipliers = np.empty((0, 0))
 
     def __call__(self, theta: Array) -> tuple[float, Array, Array]:
@@ -87,7 +88,7 @@ class SmoothedLikelihood:
                 best[:] = [(point, at)]
             # SEL is near zero, but has the rounding error of a sum of n terms. The optimiser judges
             # rounding by a value's size, so it is given one of that size.
-            value = at.value - len(self.hoods.order)
+            value = at.value - len(self.neighbourhoods.order)
             return value, at.gradient @ free, free.T @ at.hessian @ free
 
         try:
@@ -107,7 +108,7 @@ class SmoothedLikelihood:
         if not math.isfinite(rho.sum()):
             return Evaluation(-np.inf, np.zeros(p), np.zeros((p, p)), np.zeros(0), np.zeros(0))
         if not self.multipliers.size:
-            self.multipliers = np.zeros((len(self.hoods.counts), q))
+            self.multipliers = np.zeros((len(self.neighbourhoods.counts), q))
         base, jacobian = np.full(rows, 1.0 + shift), self.moments.jacobian(theta)
         sums = _Sums(
             np.zeros((1 + q + q * q, rows)), np.empty(len(self.multipliers)), np.zeros((p, p))
@@ -117,11 +118,13 @@ class SmoothedLikelihood:
             value = self._add_scalar(theta, rho[:, 0], jacobian[:, 0], base, sums)
             slope, curved = derivatives(jacobian[:, 0], sums.by_row[1], sums.by_row[2])
         else:
-            value = sum(self._add_vector(b, rho, jacobian, base, sums) for b in self.hoods.blocks())
+            value = sum(
+                self._add_vector(b, rho, jacobian, base, sums) for b in self.neighbourhoods.blocks()
+            )
             stacked = jacobian.reshape(-1, p)
             bent = np.einsum("klj,jlp->jkp", sums.by_row[1 + q :].reshape(q, q, rows), jacobian)
             slope, curved = loadings.ravel() @ stacked, stacked.T @ bent.reshape(-1, p)
-        hessian = sums.hessian + curved - self.moments.bend(theta, loadings)
+        hessian = sums.hessian + curved - self.moments.curvature(theta, loadings)
         return Evaluation(value, -slope, hessian, sums.by_row[0].copy(), sums.totals, theta)
 
     def _add_vector(
@@ -130,7 +133,7 @@ class SmoothedLikelihood:
         """Solve for a block's multipliers, add its part to `sums`, and return its part of SEL."""
         rho, (_, q, p) = rho[block.rows], jacobian.shape
         flat = jacobian[block.rows].reshape(len(rho), q * p)
-        mass, lam = self.hoods.mass[block.cells], self.multipliers[block.cells]
+        mass, lam = self.neighbourhoods.mass[block.cells], self.multipliers[block.cells]
         maxima, slopes, curvatures = solve_vector(
             block.weights, rho, base[block.rows], lam, self.low, self.high
         )
@@ -149,29 +152,30 @@ class SmoothedLikelihood:
     def _add_scalar(
         self, theta: Array, rho: Array, jacobian: Array, base: Array, sums: _Sums
     ) -> float:
+        """The same for every block, where there is one moment."""
         multipliers, drift = self.multipliers[:, 0], np.zeros((len(self.multipliers), len(theta)))
         if self.last is not None:
             multipliers += self.last[1] @ (theta - self.last[0])
         self.last = theta.copy(), drift
         rho, by_parameter = np.ascontiguousarray(rho), np.ascontiguousarray(jacobian.T)
         value = 0.0
-        for block in self.hoods.blocks():
-            value += add_scalar(
-                block.weights,
-                block.spans,
-                block.rows.start,
-                self.hoods.mass[block.cells],
-                multipliers[block.cells],
-                rho,
-                by_parameter,
-                base,
-                self.low,
-                self.high,
-                sums.by_row,
-                sums.totals[block.cells],
-                sums.hessian,
-                drift[block.cells],
-            )
+        for block in self.neighbourhoods.blocks():
+            cells, rows, counts = block.cells, block.rows, self.neighbourhoods.mass[block.cells]
+            if should_compile(block.weights.size):
+                value += compiled.add_scalar(
+                    *(block.weights, block.spans, rows.start, counts, multipliers[cells]),
+                    *(rho, by_parameter, base, self.low, self.high),
+                    *(sums.by_row, sums.totals[cells], sums.hessian, drift[cells]),
+                )
+            else:
+                w, limits = block.weights, (self.low, self.high)
+                lam = equations.multipliers(w, rho[rows], base[rows], multipliers[cells], *limits)
+                part = equations.sel(w, counts, rho[rows], jacobian[rows], base[rows], lam, *limits)
+                value += part.value
+                sums.by_row[:, rows] += part.row_mass, part.row_slope, part.row_curvature
+                sums.totals[cells] = part.neighbourhood_mass
+                sums.hessian += part.hessian_through_lambda
+                multipliers[cells], drift[cells] = lam, part.lambda_by_theta
             del block  # before the next is made, which may be a row of weights as long as the data
         return value
 
@@ -180,14 +184,14 @@ class SmoothedLikelihood:
 
         `theta` must be the point last evaluated.
         """
-        rho, hoods = self.moments.values(theta), self.hoods
+        rho, neighbourhoods = self.moments.values(theta), self.neighbourhoods
         if rho.shape[1] == 1:
-            signs = hoods.average(np.column_stack([rho > 0, rho < 0]).astype(float)) > 0
-            return int(hoods.mass @ (signs[:, 0] != signs[:, 1]))
+            signs = neighbourhoods.average(np.column_stack([rho > 0, rho < 0]).astype(float)) > 0
+            return int(neighbourhoods.mass @ (signs[:, 0] != signs[:, 1]))
         # Outside the hull the multiplier grows until it meets log*'s bound, so few need checking.
         largest = np.abs(self.multipliers) @ np.abs(rho).max(axis=0)
         return sum(
-            int(hoods.mass[i])
+            int(neighbourhoods.mass[i])
             for i in np.flatnonzero(largest > self.high / 2)
-            if not inside_hull(rho[hoods.spread(hoods.table[i] > 0)])
+            if not inside_hull(rho[neighbourhoods.spread(neighbourhoods.table[i] > 0)])
         )

@@ -10,7 +10,6 @@ from scipy.special import chdtrc
 from lopsided._formula import columns
 from lopsided._formula.matrix import ModelMatrix
 from lopsided._methods.variable_probability import inference
-from lopsided._methods.variable_probability.ipw import retained
 from lopsided._methods.variable_probability.samples import Sample
 from lopsided._methods.variable_probability.sel import SelFit
 from lopsided._numerics import Array
@@ -20,8 +19,6 @@ from lopsided._results.hypotheses import TestResult
 from lopsided._results.model import Model, NotOffered
 from lopsided._sampling import Drawn
 from lopsided.errors import FitError, InputError, suggestion
-
-RatioTest = TestResult  # the name under which format 1 saved a test
 
 
 class WeightedModel(Model):
@@ -41,9 +38,6 @@ class SelModel(Model):
         self.result, self.strata, self.balance, self.custom = result, sample.strata, balance, custom
         self.y = None if custom else columns.numbers(sample.matrix.response())
         self.zero_tests: list[float] | None = None
-
-    def restore(self, fit: Fit) -> None:
-        self.sampling = retained(self.result.retention[np.argsort(self.result.hoods.order)])
 
     def terms(self, fit: Fit) -> dict[str, list[int]]:
         return {} if self.custom else super().terms(fit)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import least_squares
 
+from lopsided._methods.variable_probability import equations
 from lopsided._methods.variable_probability.moments import Linear, Moments, Nonlinear
 from lopsided._methods.variable_probability.multipliers import invert_each
 from lopsided._methods.variable_probability.neighbourhoods import Neighbourhoods
@@ -34,14 +34,13 @@ class LocalMoments:
     information: Array
 
     @classmethod
-    def at(cls, moments: Moments, hoods: Neighbourhoods, theta: Array) -> "LocalMoments":
+    def at(cls, moments: Moments, neighbourhoods: Neighbourhoods, theta: Array) -> "LocalMoments":
         rho, jacobian = moments.values(theta), moments.jacobian(theta)
         if not np.isfinite(rho.sum() + jacobian.sum()):
             raise FitError("The moments are not finite near the estimate.", "bad start")
-        derivative = hoods.average(jacobian)
-        precision = invert_each(hoods.average(rho[:, :, None] * rho[:, None, :]))
-        weighted = hoods.mass[:, None, None] * precision @ derivative
-        information = derivative.reshape(-1, len(theta)).T @ weighted.reshape(-1, len(theta))
+        derivative = neighbourhoods.average(jacobian)
+        precision = invert_each(neighbourhoods.average(rho[:, :, None] * rho[:, None, :]))
+        information = equations.information(derivative, precision, neighbourhoods.mass)
         return cls(rho, jacobian, derivative, precision, information)
 
 
@@ -58,8 +57,8 @@ class SelFit:
     outside_hull: int
 
     @property
-    def hoods(self) -> Neighbourhoods:
-        return self.likelihood.hoods
+    def neighbourhoods(self) -> Neighbourhoods:
+        return self.likelihood.neighbourhoods
 
     @property
     def coefficients(self) -> Array:
@@ -71,7 +70,7 @@ class SelFit:
 
     @cached_property
     def local(self) -> LocalMoments:
-        return LocalMoments.at(self.likelihood.moments, self.hoods, self.point)
+        return LocalMoments.at(self.likelihood.moments, self.neighbourhoods, self.point)
 
     @cached_property
     def bound(self) -> Array:
@@ -82,42 +81,42 @@ class SelFit:
     def influence(self) -> Array:
         """What each row adds to the error of t, through its estimated optimal instrument."""
         local = self.local
-        instruments = self.hoods.gather(local.precision @ local.derivative)
+        instruments = self.neighbourhoods.gather(local.precision @ local.derivative)
         return -np.einsum("jq,jqp->jp", local.rho, instruments) @ self.bound
 
-    def share_moments(self, strata: Array, balanced: bool = True) -> tuple[Array, Array]:
-        """Indicators of the strata, and the factor 1/b that turns s - Q into rho_2 of (3.6).
+    def indicators(self, strata: Array) -> Array:
+        """The paper's s: a column of zeros and ones for each stratum, in the rows' sorted order."""
+        return (strata[self.neighbourhoods.order, None] == np.arange(strata.max() + 1)).astype(
+            float
+        )
 
-        Row j enters (3.14) with total weight sum_i w_ij, which is not one: sparse regions are
-        undercounted, and the paper's share is biased. `balanced` divides that weight out.
+    @property
+    def balancing(self) -> Array:
+        """One over each row's total weight Σᵢ wᵢⱼ in (3.14), or zero if it has none.
+
+        That total is not one: rows in sparse regions count for less, so the paper's shares are
+        biased. Multiplying ρ₂ by this factor removes the bias.
         """
-        indicators = strata[self.hoods.order, None] == np.arange(strata.max() + 1)
-        factor, reach = 1 / self.retention, self.hoods.reach
-        if balanced:
-            factor = np.divide(factor, reach, out=np.zeros_like(factor), where=reach > 0)
-        return indicators.astype(float), factor
+        total = self.neighbourhoods.total_weight
+        return np.divide(1.0, total, out=np.zeros_like(total), where=total > 0)
 
     def shares(self, strata: Array, balanced: bool = True) -> Array:
-        """The maximiser of (3.14) over Q, which has a closed form because mu is zero there."""
-        hoods = self.hoods
-        indicators, factor = self.share_moments(strata, balanced)
+        """Each stratum's share of the population. Without ``balanced``, it is the paper's."""
+        neighbourhoods = self.neighbourhoods
         # A neighbourhood outside the hull has no probabilities of its own, and keeps the kernel's.
-        lost = 1 - self.maximum.totals / (hoods.table @ hoods.counts)
-        mass = (self.maximum.tilt + hoods.gather(lost)) * factor
+        lost = 1 - self.maximum.neighbourhood_mass / (neighbourhoods.table @ neighbourhoods.counts)
+        mass = self.maximum.row_mass + neighbourhoods.gather(lost)
         if balanced:
-            mass = np.where(hoods.reach > 0, mass, 1 / self.retention)
-        return mass @ indicators / mass.sum()
+            mass = np.where(neighbourhoods.total_weight > 0, mass * self.balancing, 1.0)
+        return equations.sel_shares(mass, self.indicators(strata), self.retention)
 
     def share_covariance(self, strata: Array) -> Array:
-        """The bound (3.8): rho_2 less its local projection on rho_1, plus the effect of theta."""
-        hoods, local = self.hoods, self.local
-        indicators, _ = self.share_moments(strata)
-        rho2 = (indicators - self.shares(strata)) / self.retention[:, None]
-        sigma12 = hoods.average(local.rho[:, :, None] * rho2[:, None, :])
-        reach = np.maximum(hoods.reach, 1e-300)[:, None, None]
-        slopes = hoods.gather(local.precision @ sigma12) / reach
-        through_theta = np.einsum("jql,jqp->pl", slopes, local.jacobian)
-        scores = rho2 - np.einsum("jq,jql->jl", local.rho, slopes) - self.influence @ through_theta
+        """The plug-in efficiency bound (3.8) of the shares."""
+        neighbourhoods, local = self.neighbourhoods, self.local
+        rho2 = (self.indicators(strata) - self.shares(strata)) / self.retention[:, None]
+        sigma12 = neighbourhoods.average(local.rho[:, :, None] * rho2[:, None, :])
+        slopes = neighbourhoods.gather(local.precision @ sigma12) * self.balancing[:, None, None]
+        scores = equations.share_scores(local.rho, rho2, slopes, local.jacobian, self.influence)
         return meat(scores) / (1 / self.retention).sum() ** 2
 
 
@@ -126,40 +125,49 @@ def fit_linear(
     y: Array,
     X: Array,
     retention: Array,
-    hoods: Neighbourhoods,
+    neighbourhoods: Neighbourhoods,
     names: Sequence[str] | None = None,
     start: Array | None = None,
 ) -> SelFit:
     """SEL for g = y - X theta. Given a `start`, it is the local maximum uphill from there."""
-    transform, order, b = orthonormaliser(X, names), hoods.order, retention[hoods.order]
+    transform, order, b = (
+        orthonormaliser(X, names),
+        neighbourhoods.order,
+        retention[neighbourhoods.order],
+    )
     # Column by column, as the compiled loop reads them.
     regressors = joined(len(y), lambda rows: (transform.T @ X[order[rows]].T / b[rows]).T)
     if start is not None:
         start = np.linalg.solve(transform, start)
-    return _fit(Linear(y[order] / b, regressors), hoods, b, np.zeros(X.shape[1]), transform, start)
+    return _fit(
+        Linear(y[order] / b, regressors), neighbourhoods, b, np.zeros(X.shape[1]), transform, start
+    )
 
 
 @one_thread()
 def fit_nonlinear(
-    function: Callable[[Array], Array], start: Array, retention: Array, hoods: Neighbourhoods
+    function: Callable[[Array], Array],
+    start: Array,
+    retention: Array,
+    neighbourhoods: Neighbourhoods,
 ) -> SelFit:
     """SEL for any g. `function(theta)` has a row for each observation."""
     transform = np.diag(_parameter_scales(function, start))
-    moments = Nonlinear(function, retention, hoods.order, start, transform)
-    return _fit(moments, hoods, retention[hoods.order], start, transform)
+    moments = Nonlinear(function, retention, neighbourhoods.order, start, transform)
+    return _fit(moments, neighbourhoods, retention[neighbourhoods.order], start, transform)
 
 
 def _fit(
     moments: Moments,
-    hoods: Neighbourhoods,
+    neighbourhoods: Neighbourhoods,
     retention: Array,
     origin: Array,
     transform: Array,
     start: Array | None = None,
 ) -> SelFit:
-    start, information = _pilot(moments, hoods, len(origin), start)
+    start, information = _pilot(moments, neighbourhoods, len(origin), start)
     scale = UNIT * _inverse_root(information)
-    likelihood = SmoothedLikelihood(moments.rebased(start, scale), hoods)
+    likelihood = SmoothedLikelihood(moments.rebased(start, scale), neighbourhoods)
     point, maximum = likelihood.climb(np.zeros(len(start)), np.eye(len(start)))
     return SelFit(
         likelihood,
@@ -173,7 +181,7 @@ def _fit(
 
 
 def _pilot(
-    moments: Moments, hoods: Neighbourhoods, size: int, start: Array | None
+    moments: Moments, neighbourhoods: Neighbourhoods, size: int, start: Array | None
 ) -> tuple[Array, Array]:
     """A consistent start and its information: least squares on the local means, reweighted.
 
@@ -182,10 +190,14 @@ def _pilot(
     theta = np.zeros(size)
     rho = moments.values(theta)
     typical = np.sqrt((rho**2).sum(axis=0) / len(rho))
-    spread = np.ones((len(hoods.mass), 1)) * np.where(typical > 0, typical, 1)
+    spread = np.ones((len(neighbourhoods.mass), 1)) * np.where(typical > 0, typical, 1)
     for _ in range(3 if start is None else 1):
-        weights = np.sqrt(hoods.mass)[:, None] / spread
-        theta = _local_least_squares(moments, hoods, theta, weights) if start is None else start
+        weights = np.sqrt(neighbourhoods.mass)[:, None] / spread
+        theta = (
+            _local_least_squares(moments, neighbourhoods, theta, weights)
+            if start is None
+            else start
+        )
         squares = moments.values(theta) ** 2
         mean = squares.sum(axis=0) / len(squares)
         if (np.sqrt(mean) <= 1e-13 * typical).any():
@@ -196,22 +208,26 @@ def _pilot(
         ordered = np.sort(squares, axis=0)
         median = (ordered[len(squares) // 2] + ordered[(len(squares) - 1) // 2]) / 2
         floor = 0.01 * median + 1e-8 * mean
-        spread = np.sqrt(hoods.average(squares) + floor)
-    scaled = hoods.average(moments.jacobian(theta)) / spread[:, :, None]
-    return theta, np.einsum("i,iqk,iql->kl", hoods.mass, scaled, scaled)
+        spread = np.sqrt(neighbourhoods.average(squares) + floor)
+    scaled = neighbourhoods.average(moments.jacobian(theta)) / spread[:, :, None]
+    return theta, np.einsum("i,iqk,iql->kl", neighbourhoods.mass, scaled, scaled)
 
 
 def _local_least_squares(
-    moments: Moments, hoods: Neighbourhoods, theta: Array, weights: Array
+    moments: Moments, neighbourhoods: Neighbourhoods, theta: Array, weights: Array
 ) -> Array:
     def residuals(at: Array) -> Array:
-        return (weights * hoods.average(moments.values(at))).ravel()
+        return (weights * neighbourhoods.average(moments.values(at))).ravel()
 
     def jacobian(at: Array) -> Array:
-        return (weights[:, :, None] * hoods.average(moments.jacobian(at))).reshape(-1, len(at))
+        return (weights[:, :, None] * neighbourhoods.average(moments.jacobian(at))).reshape(
+            -1, len(at)
+        )
 
     if isinstance(moments, Linear):
         return theta - np.linalg.lstsq(jacobian(theta), residuals(theta), rcond=None)[0]
+    from scipy.optimize import least_squares  # it takes longer to load than most fits take
+
     with np.errstate(all="ignore"):
         return least_squares(residuals, theta, jacobian).x
 

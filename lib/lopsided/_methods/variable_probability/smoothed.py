@@ -45,17 +45,19 @@ def in_order(start: Any, terms: list[str]) -> Array:
 
 
 def details(result: SelFit, smoothing: Smoothing, smoothed: bool) -> dict[str, object]:
-    hoods = result.hoods
+    neighbourhoods = result.neighbourhoods
     details: dict[str, object] = {}
     if smoothed:
         details["Kernel"] = smoothing.kernel + (", on ranks" if smoothing.ranks else "")
-        details["Bandwidth"] = float(hoods.bandwidth)
+        details["Bandwidth"] = float(neighbourhoods.bandwidth)
     details["Neighbourhoods outside the convex hull"] = result.outside_hull
-    details["Neighbourhoods widened"] = hoods.widened
+    details["Neighbourhoods widened"] = neighbourhoods.widened
     if smoothing.trim:
-        details["Neighbourhoods trimmed"] = int(hoods.counts[hoods.mass == 0].sum())
-    if hoods.pooled:
-        details["Cells after pooling"] = len(hoods.counts)
+        details["Neighbourhoods trimmed"] = int(
+            neighbourhoods.counts[neighbourhoods.mass == 0].sum()
+        )
+    if neighbourhoods.pooled:
+        details["Cells after pooling"] = len(neighbourhoods.counts)
     details["Log-likelihood ratio"] = result.maximum.value
     details["Inference"] = "intervals and p-values from the likelihood ratio"
     return details
