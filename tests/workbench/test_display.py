@@ -1,4 +1,5 @@
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 from lopsided.workbench.reports.site import markup
@@ -23,6 +24,7 @@ print(drawn)
 """
 
 
+@pytest.mark.slow
 def test_in_jupyter_an_explorer_draws_at_once_and_again_when_a_slider_moves():
     cells = [nbformat.v4.new_code_cell(code) for code in (EXPLORER, MOVE)]
     notebook = NotebookClient(nbformat.v4.new_notebook(cells=cells), timeout=120).execute()

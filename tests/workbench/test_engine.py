@@ -39,6 +39,7 @@ def assert_same(one, other):
     pd.testing.assert_frame_equal(*summaries, check_exact=True)
 
 
+@pytest.mark.slow
 def test_results_depend_on_the_seed_and_not_on_the_workers_or_other_designs():
     serial = run()
     assert_same(serial, run(jobs=2))
@@ -58,7 +59,8 @@ def test_failures_are_counted_and_their_seeds_redraw_them():
 
 def test_nan_is_a_failure_and_a_bug_is_not():
     generate = study()[0]
-    runs = run((generate, {"nan": lambda x: {"mu": np.nan}}, DESIGNS))
+    with pytest.warns(lp.LopsidedWarning, match="every replication"):
+        runs = run((generate, {"nan": lambda x: {"mu": np.nan}}, DESIGNS))
     assert set(runs.failures["cause"]) == {"non-finite estimate"}
     with pytest.raises(KeyError, match="replication 0"):
         run((generate, {"bug": lambda x: {}["oops"]}, DESIGNS))
@@ -108,6 +110,7 @@ def test_a_changed_data_file_is_noticed(tmp_path):
         assert run(parts, cache=tmp_path).cached == 0
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_results_though_a_worker_is_killed(tmp_path):
     def dying(marker, home, n, rng):
         if os.getpid() != home and n == 20 and not marker.exists():

@@ -5,6 +5,7 @@ import gzip
 import importlib
 import json
 import os
+import py_compile
 import subprocess
 import sys
 from pathlib import Path
@@ -28,23 +29,6 @@ import functools, numpy as np, pandas as pd
 def generate(design, rng): return rng.choice(population(), 5)
 def estimate(x): return {"b": x.max()}
 """
-
-
-@pytest.fixture
-def modules(tmp_path, monkeypatch):
-    """Writes modules in the current folder, and imports the last."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
-
-    def write(**sources):
-        for name, source in sources.items():
-            Path(f"{name}.py").write_text(source)
-        importlib.invalidate_caches()
-        return importlib.import_module(name)
-
-    yield write
-    for name in ("study_design", "study_helper"):
-        sys.modules.pop(name, None)
 
 
 def largest(module, **options):
@@ -73,6 +57,7 @@ def test_edits_reach_every_worker_and_the_cache(modules, engine):
     assert largest(design, jobs=1) == (22, 100)
 
 
+@pytest.mark.slow
 def test_a_function_that_autoreload_replaced_is_current(modules):
     """It compiles the one function, and puts its code into the old one."""
     function = "def estimate(u): return dict(b=math.floor(%d) if u < 0.1 else 0)"
@@ -85,6 +70,7 @@ def test_a_function_that_autoreload_replaced_is_current(modules):
     assert largest(design, jobs=2) == (2, 0)
 
 
+@pytest.mark.slow
 def test_a_constant_set_from_outside_is_honoured_or_refused(modules):
     design = modules(study_helper="LEVEL = 10", study_design=DESIGN % 1)
     largest(design, jobs=1)
@@ -94,6 +80,7 @@ def test_a_constant_set_from_outside_is_honoured_or_refused(modules):
         largest(design, jobs=2, cache=None)
 
 
+@pytest.mark.slow
 def test_a_worker_holds_the_values_that_this_process_does_or_refuses(modules, cluster):
     source = """
 import numpy as np
@@ -150,7 +137,7 @@ def test_blocks_of_the_first_release_are_computed_again(modules):
     largest(design, jobs=1)
     for path in Path("cache").glob("*/*"):
         entry = json.loads(gzip.decompress(path.read_bytes()))
-        path.write_bytes(gzip.compress(json.dumps(entry[:2]).encode()))
+        path.write_bytes(gzip.compress(json.dumps([entry["name"], entry["outcomes"]]).encode()))
     assert largest(design, jobs=1) == (11, 0)
 
 
@@ -201,4 +188,97 @@ def test_a_changed_part_of_a_parquet_folder_starts_afresh(tmp_path, monkeypatch,
     for value in (1, 1, 2):
         pd.DataFrame({"x": [value]}).to_parquet(f"{name}/part.parquet")
         found.append(largest(study, jobs=1))
+    assert found == [(1, 0), (1, 100), (2, 0)]
+
+
+def python(code, folder, bytecode):
+    """What a new process prints. With ``bytecode`` it leaves .pyc files."""
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "" if bytecode else "1"}
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=folder, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+PRELUDE = """
+import importlib, os, pathlib, sys
+import lopsided as lp
+from lopsided import workbench as wb
+def attempt():
+    try:
+        parts = study.generate, {"e": study.estimate}, {"d": 0}
+        runs = wb.simulate(*parts, replications=2, seed=1, jobs=1)
+        print(int(runs.estimates("d", "e")["b"][0]))
+    except lp.LopsidedError:
+        print("refused")
+def write(level):
+    pathlib.Path("study.py").write_text(SOURCE % level)
+    os.utime("study.py", (1e9, 1e9))  # so that Python's own check of its bytecode sees no edit
+"""
+SOURCE = """
+import numpy as np
+LEVEL = np.array([%d])
+def generate(design, rng): return rng.random()
+def estimate(u): return {"b": LEVEL[0]}
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("bytecode", [True, False])
+def test_an_edit_before_the_first_study_is_refused_until_it_is_reloaded(tmp_path, bytecode):
+    script = f"SOURCE = {SOURCE!r}{PRELUDE}write(1); import study; write(2); attempt(); attempt()\n"
+    script += "importlib.reload(study); attempt()"
+    assert python(script, tmp_path, bytecode) == ["refused", "refused", "2"]
+
+
+@pytest.mark.slow
+def test_a_value_set_from_outside_is_no_edit(tmp_path):
+    (tmp_path / "study.py").write_text(SOURCE % 1)
+    assert python(f"{PRELUDE}import study; study.LEVEL[0] = 7; attempt()", tmp_path, False) == ["7"]
+
+
+@pytest.mark.slow
+def test_importing_the_workbench_adds_no_hook_and_touches_no_file(tmp_path):
+    (tmp_path / "study.py").write_text(SOURCE % 1)
+    bytecode = Path(py_compile.compile(tmp_path / "study.py"))
+    os.utime(bytecode, (0, 0))
+    script = """
+import sys
+sys.addaudithook(lambda event, _: event == "sys.addaudithook" and print("hook"))
+from lopsided import workbench as wb
+[getattr(wb, name) for name in wb.__all__]
+import study
+print("imported")
+wb.simulate(study.generate, {"e": study.estimate}, {"d": 0}, replications=2, seed=1, jobs=1)
+"""
+    assert python(script, tmp_path, False) == ["imported", "hook"]
+    assert bytecode.stat().st_mtime == 0
+
+
+def test_a_late_import_does_not_take_outdated_bytecode(modules):
+    helper = Path("study_helper.py")
+    for level in (10, 20):
+        helper.write_text(f"LEVEL = {level}")
+        os.utime(helper, (1e9, 1e9))
+        if level == 10:
+            py_compile.compile(helper)
+    source = DESIGN.replace("import study_helper", "").replace(
+        "(u): return", "(u): import study_helper; return"
+    )
+    assert largest(modules(study_design=source % 1), jobs=1) == (21, 0)
+
+
+@pytest.mark.parametrize("name", ["replication-packages", "site-packages", "my__pycache__"])
+def test_the_name_of_a_folder_does_not_hide_its_files(tmp_path, name):
+    file = tmp_path / name / "level"
+    file.parent.mkdir()
+    study = SimpleNamespace(
+        generate=lambda _, rng: rng.random(),
+        estimate=lambda u: {"b": int(Path(tmp_path, name, "level").read_text()) if u < 0.1 else 0},
+    )
+    found = []
+    for level in "112":
+        file.write_text(level)
+        found.append(largest(study, jobs=1, cache=tmp_path / "cache"))
     assert found == [(1, 0), (1, 100), (2, 0)]

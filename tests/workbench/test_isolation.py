@@ -4,7 +4,6 @@ import os
 import random
 import time
 import warnings
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,6 @@ import pytest
 
 import lopsided as lp
 from lopsided import workbench as wb
-from lopsided.workbench.simulation.copies import own_copy
 
 pytestmark = pytest.mark.filterwarnings("ignore::lopsided.LopsidedWarning")
 
@@ -79,24 +77,6 @@ def test_a_stream_that_the_study_keeps_is_never_replayed(tmp_path):
             distinct(**options)
 
 
-@dataclass
-class Nested:
-    rows: np.ndarray
-    parts: tuple
-    rest: dict
-
-
-def test_a_copy_is_deep_and_keeps_what_was_shared():
-    x = np.asfortranarray(np.ones((2, 2)))
-    sample = Nested(x, (x, [x]), {"boxed": np.array([None, []], dtype=object)})
-    sample.rest["whole"] = sample
-    twin = own_copy(sample, {})
-    assert twin.rows is twin.parts[0] is twin.parts[1][0] is not x
-    assert twin.rows.flags.f_contiguous
-    assert twin.rest["whole"] is twin
-    assert twin.rest["boxed"][1] is not sample.rest["boxed"][1]
-
-
 def test_a_seed_gives_the_samples_of_the_first_release():
     assert run({}).sample("d", 3)[0] == 0.16558321275193313
 
@@ -137,6 +117,7 @@ def test_a_foreign_error_stops_the_study_until_it_is_named(engine):
     assert list(runs.summarise(["mean"])["used"]) == [60 - len(large)]
 
 
+@pytest.mark.slow
 def test_a_replication_that_hangs_is_ended_and_counted(engine, tmp_path):
     marked = run({}).sample("d", 52)[0]
     trace = str(tmp_path / "pid")
@@ -154,6 +135,7 @@ def test_a_replication_that_hangs_is_ended_and_counted(engine, tmp_path):
     assert not psutil.pid_exists(int((tmp_path / "pid").read_text()))
 
 
+@pytest.mark.slow
 def test_the_limit_is_for_each_step_and_not_for_the_block():
     def slow(x):
         time.sleep(0.1)

@@ -1,5 +1,6 @@
 """R functions as generators and estimators."""
 
+import doctest
 import subprocess
 import sys
 
@@ -99,6 +100,7 @@ def test_a_second_call_in_one_step_goes_on_with_the_stream():
 
 
 @needs_r
+@pytest.mark.slow
 def test_r_that_hangs_or_fails_to_draw_is_counted():
     generate = wb.r("function(d, i) { while (i == 2) {}; if (i == 3) stop('no luck'); i }")
     runs = run(generate, {"e": wb.r("function(x) c(b = x)")}, replications=4, timeout=1)
@@ -184,7 +186,29 @@ def test_no_factor_is_dropped_in_silence():
         run(wb.r("function(n, rho = 0) n"), {}, wb.grid(n=5, r=0.5))
 
 
+@pytest.mark.slow
 def test_without_r_the_error_says_how_to_get_it():
     code = "import sys; sys.modules['rpy2'] = None; import lopsided.workbench as wb; wb.r('sum')"
     said = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     assert "conda install -c conda-forge r-base rpy2" in said
+
+
+@needs_r
+def test_an_r_estimator_may_ask_for_the_design():
+    estimators = {"e": wb.r("function(x, design) c(b = design$k)")}
+    runs = run(lambda d, rng: rng.random(), estimators, wb.grid(k=[3, 4]), replications=2)
+    assert runs.summarise("mean")["ours"].tolist() == [3, 4]
+
+
+@needs_r
+def test_an_r_generator_with_a_seed_of_its_own_is_noticed():
+    generate = wb.r("function(n) { set.seed(123); data.frame(x = rnorm(n), g = 'a') }")
+    with pytest.warns(lp.LopsidedWarning, match="same sample"):
+        run(generate, {"e": lambda d: {"b": d["x"].mean()}}, wb.grid(n=3))
+
+
+@needs_r
+def test_the_example_in_the_docstring():
+    text = wb.r.__doc__.replace("# doctest: +SKIP", "")
+    example = doctest.DocTestParser().get_doctest(text, {"wb": wb}, "r", None, None)
+    assert doctest.DocTestRunner().run(example) == (0, 2)

@@ -27,6 +27,7 @@ def test_a_few_wild_replications_make_moments_unstable_but_not_medians():
     unstable = {name for name in NAMES if wb.statistic(name, x, truth=0.01)["unstable"]}
 
     assert unstable == {
+        "mean_abs_error",
         "mean",
         "bias",
         "sd",

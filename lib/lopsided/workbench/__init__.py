@@ -6,12 +6,9 @@ The names in ``__all__`` are public. The modules behind them are not.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
-# From here on it notes which version of each of the user's modules is in memory.
-from lopsided.workbench.simulation.guards import ledger as _ledger  # noqa: F401
-
 if TYPE_CHECKING:
-    from lopsided.workbench.r_bridge import r
     from lopsided.workbench.r_bridge.cross_check import cross_check
+    from lopsided.workbench.r_bridge.functions import r
     from lopsided.workbench.reports.display import explore, figure, say, setup, show
     from lopsided.workbench.scoring.claims import claim, finding
     from lopsided.workbench.scoring.errata import erratum
@@ -56,7 +53,7 @@ _HOMES = {
     "grid": "simulation.designs",
     "measuring": "simulation.paired",
     "published": "scoring.printed",
-    "r": "r_bridge",
+    "r": "r_bridge.functions",
     "runs": "simulation.elsewhere",
     "score": "scoring.scorecard",
     "simulate": "simulation.engine",

@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 
 # How many `samples` have been simulated, and how many of those were `cached`.
 TALLY: Counter[str] = Counter()
+# The files that studies have read, whether here, on a worker or in R.
+FILES_READ: set[str] = set()
+# The R packages that a study's code names. A worker may be the only process to load one.
+R_PACKAGES: set[str] = set()
 
 
 def emit(data: dict[str, str], **for_report: Any) -> None:

@@ -13,16 +13,42 @@ from lopsided.workbench.reports import display
 
 
 def families() -> list[str]:
+    """The names of the modules that hold cases."""
     return [module.name for module in pkgutil.iter_modules(cases.__path__)]
 
 
 def cases_of(family: str) -> list[Case]:
+    """The cases of one family."""
     check_choice("family", family, families())
     return import_module(f"{cases.__name__}.{family}").CASES
 
 
 def cross_check(family: str, *patterns: str) -> None:
-    """Show our answers beside R's, for a family's cases or those whose name matches a pattern."""
+    """Show lopsided's answers beside R's on the same data.
+
+    R runs live where it is installed with the packages that a case needs. Otherwise its recorded
+    answers are used, and the output says so.
+
+    Parameters
+    ----------
+    family : str
+        One of ``"rare_events"``, ``"supplementary"``, ``"auxiliary"``, ``"variable_probability"``,
+        ``"sampling"``, ``"inference"`` and ``"formulas"``.
+    *patterns : str
+        Patterns such as ``"*Firth*"``, which choose cases by their names. By default all are run.
+
+    Returns
+    -------
+    None
+        The table of comparisons is shown.
+
+    Examples
+    --------
+    >>> wb.cross_check("rare_events", "*prior correction")  # doctest: +ELLIPSIS
+    Ours beside R's
+    ...
+    The largest gap is ...
+    """
     chosen = [
         case
         for case in cases_of(family)
@@ -34,6 +60,7 @@ def cross_check(family: str, *patterns: str) -> None:
 
 
 def show_comparisons(comparisons: list[Comparison]) -> None:
+    """Show a table of comparisons, and say which version of R gave the answers."""
     rows = pd.concat([comparison.rows for comparison in comparisons], ignore_index=True)
     largest = rows["largest gap"].max()
     rows["within"] = (rows["largest gap"] <= rows["tolerance"]).map({True: "yes", False: "NO"})

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from lopsided.workbench.r_bridge.session import interface, runner
-from lopsided.workbench.simulation.blocks import StudyError
+from lopsided.workbench.simulation.outcomes import StudyError
 
 _NA = -(2**31)  # among R's integers and logicals
+# NumPy's kind for what pandas infers from a column of objects.
+_KINDS = {"boolean": "b", "empty": "b", "integer": "f", "floating": "f", "mixed-integer-float": "f"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,7 +36,7 @@ class RObject:
 
 
 def from_r(packed: Any) -> Any:
-    """What ``pack`` in runner.R gives."""
+    """The Python value for what ``pack`` in runner.R gives."""
     kind, *parts = packed
     match kind[0]:
         case "null":
@@ -75,6 +77,7 @@ class _List(list[Any]):
 
 
 def to_r(value: Any) -> Any:
+    """The R object for a Python value."""
     r, helpers = interface(), runner()
     if isinstance(value, RObject):
         attributes = _integers(np.frombuffer(value.attributes, np.uint8))
@@ -96,9 +99,7 @@ def to_r(value: Any) -> Any:
         return r_list(named_parts.values(), named_parts)
     if isinstance(value, _List):
         return r_list(value, value.names)
-    if isinstance(value, list | tuple) and not (
-        value and (all(isinstance(x, str) for x in value) or all(map(_is_number, value)))
-    ):
+    if isinstance(value, list | tuple) and not _makes_a_vector(value):
         return r_list(value)
     if isinstance(value, pd.api.extensions.ExtensionArray):
         return _column(value)
@@ -110,7 +111,7 @@ def to_r(value: Any) -> Any:
 
 
 def fields(value: Any) -> dict[Any, Any] | None:
-    """Of a dict, a dataclass or a named tuple."""
+    """The fields of a dict, a dataclass or a named tuple. None for any other value."""
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, tuple) and hasattr(value, "_fields"):
@@ -119,18 +120,22 @@ def fields(value: Any) -> dict[Any, Any] | None:
 
 
 def r_list(items: Iterable[Any], names: Iterable[Any] = ()) -> Any:
+    """An R list of these Python values."""
     r = interface()
     converted = r.ListSexpVector([to_r(item) for item in items])
     return runner()["dress"](converted, strings(names), r.NULL, r.NULL)
 
 
 def strings(values: Iterable[Any]) -> Any:
+    """An R character vector."""
     r = interface()
     return r.StrSexpVector([r.NA_Character if pd.isna(x) is True else str(x) for x in values])
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float | np.number | np.bool_)
+def _makes_a_vector(items: list[Any] | tuple[Any, ...]) -> bool:
+    all_text = all(isinstance(item, str) for item in items)
+    all_numbers = all(isinstance(item, int | float | np.number | np.bool_) for item in items)
+    return len(items) > 0 and (all_text or all_numbers)
 
 
 def _column(values: Any) -> Any:
@@ -140,8 +145,7 @@ def _column(values: Any) -> Any:
         return runner()["factor"](codes, strings(values.categories), bool(values.ordered))
     missing = np.asarray(pd.isna(values))
     if kind == "O" and (inferred := pd.api.types.infer_dtype(np.asarray(values))) != "string":
-        kinds = {"boolean": "b", "empty": "b", "integer": "f", "floating": "f"}
-        kind = (kinds | {"mixed-integer-float": "f"}).get(inferred, "?")
+        kind = _KINDS.get(inferred, "?")
     if kind in "OUT":
         return strings(values)
     if kind not in "biuf":
@@ -170,13 +174,12 @@ def _vector(kind: str, values: Any) -> Any:
     numbers = np.array(values.memoryview() if len(values) else [], dtype=float)
     if kind == "double":
         return numbers
-    if (missing := numbers == _NA).any():
-        return (
-            np.where(missing, np.nan, numbers)
-            if kind == "integer"
-            else pd.array(np.where(missing, None, numbers != 0), dtype="boolean")
-        )
-    return numbers.astype(int if kind == "integer" else bool)
+    is_missing = numbers == _NA
+    if not is_missing.any():
+        return numbers.astype(int if kind == "integer" else bool)
+    if kind == "integer":
+        return np.where(is_missing, np.nan, numbers)
+    return pd.array(np.where(is_missing, None, numbers != 0), dtype="boolean")
 
 
 def _bytes(raw: Any) -> bytes:

@@ -1,25 +1,25 @@
-# R's side of wb.r. It evaluates to a list of functions, and leaves the workspace alone.
+# R's side of wb.r and wb.cross_check. It evaluates to a list of functions, and leaves the workspace alone.
 local({
   opened <- character()
-  opaque <- FALSE
+  asked_outside <- FALSE
   watching <- FALSE
 
   # The cache must know which files a result rests on, and whether another program gave it.
   note <- function(path, mode = "") {
     if (watching && is.character(path) && !grepl("^[wa]", mode)) opened <<- union(opened, path)
   }
-  unknowable <- function() if (watching) opaque <<- TRUE
+  note_outside <- function() if (watching) asked_outside <<- TRUE
   watch <- function(names, call) for (name in names) {
     suppressMessages(trace(name, call, print = FALSE, where = baseenv()))
   }
   watch(c("file", "gzfile", "bzfile", "xzfile"), bquote(.(note)(description, open)))
-  watch(c("system", "system2", "pipe", "url", "socketConnection"), bquote(.(unknowable)()))
+  watch(c("system", "system2", "pipe", "url", "socketConnection"), bquote(.(note_outside)()))
 
   attempt <- function(work) {
     said <- character()
     problem <- character()
     opened <<- character()
-    opaque <<- FALSE
+    asked_outside <<- FALSE
     watching <<- TRUE
     on.exit(watching <<- FALSE)
     value <- withCallingHandlers(
@@ -33,13 +33,13 @@ local({
       },
       message = function(message) tryInvokeRestart("muffleMessage")
     )
-    for (library in normalizePath(c(R.home(), .libPaths(), tempdir()))[length(opened) > 0]) {
-      opened <<- opened[!startsWith(normalizePath(opened, mustWork = FALSE), library)]
+    for (library in normalizePath(c(R.home(), .libPaths(), tempdir()), "/")[length(opened) > 0]) {
+      opened <<- opened[!startsWith(normalizePath(opened, "/", FALSE), paste0(library, "/"))]
     }
     files <- path.expand(opened[nzchar(opened)])
     relative <- !grepl("^(/|\\\\|[A-Za-z]:)", files)
     files[relative] <- file.path(getwd(), files[relative])
-    list(value, enc2utf8(problem), enc2utf8(unique(said)), files, opaque)
+    list(value, enc2utf8(problem), enc2utf8(unique(said)), files, asked_outside)
   }
 
   freeze <- function(x) as.integer(serialize(x, NULL))
@@ -161,13 +161,31 @@ local({
     if (generating) pack(value) else estimates(value)
   })
 
+  # Code that ends in a named list of numbers. Each comes back with its shape.
+  evaluate <- function(code, inputs, packages) attempt({
+    for (name in packages) library(name, character.only = TRUE)
+    answer <- eval(parse(text = code), list2env(inputs, parent = globalenv()))
+    shape <- function(x) if (is.null(dim(x))) length(x) else dim(x)
+    list(enc2utf8(names(answer)), lapply(answer, function(x) list(as.numeric(x), shape(x))))
+  })
+
+  # The version of each package, or "" for one that is not installed.
+  versions <- function(packages) vapply(packages, function(name) {
+    if (nzchar(system.file(package = name))) utils::packageDescription(name)$Version else ""
+  }, "")
+
+  is_base <- function(name) identical(utils::packageDescription(name)$Priority, "base")
+
+  # R and every installed package, for the cache's key.
   software <- function() {
     packages <- Sys.glob(file.path(.libPaths(), "*", "DESCRIPTION"))
     c(R.version.string, paste(packages, as.numeric(file.mtime(packages))))
   }
 
   list(
-    load = load, call = call, software = software, dress = dress, thaw = thaw,
+    load = load, call = call, evaluate = evaluate, dress = dress, thaw = thaw,
+    software = software, versions = versions, version = function() as.character(getRversion()),
+    loaded = function() Filter(Negate(is_base), loadedNamespaces()),
     factor = function(codes, levels, ordered) {
       structure(codes, levels = levels, class = c(if (ordered) "ordered", "factor"))
     },

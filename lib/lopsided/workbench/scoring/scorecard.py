@@ -74,7 +74,7 @@ def score(
     frame["whole"] = rates.wholes(frame, paper_replications)
     _refuse_percentages(frame)
     _judge(frame, notes)
-    _refuse_forgotten(frame, ours)
+    _refuse_forgotten(frame, ours, cells.attrs.get("total_failures", {}))
     paper = source.attrs.get("paper", "") if isinstance(source, pd.DataFrame) else Path(source).stem
     return Scorecard(frame.assign(paper=paper))
 
@@ -144,8 +144,11 @@ def _judge(frame: pd.DataFrame, notes: list[Note]) -> None:
     frame["erratum"] = [next((n.title for n in titled if n.covers(row)), "") for row in rows]
 
 
-def _refuse_forgotten(frame: pd.DataFrame, ours: pd.DataFrame) -> None:
+def _refuse_forgotten(frame: pd.DataFrame, ours: pd.DataFrame, failures: dict[str, str]) -> None:
     forgotten = frame[(frame["_merge"] == "left_only") & (frame["verdict"] != "no_data")]
+    for estimator in forgotten["estimator"].unique():
+        if why := matching.find(estimator, failures):
+            raise InputError(f"Printed numbers have no cell of ours, because {why}")
     if len(forgotten):
         raise InputError(
             f"{len(forgotten)} printed numbers have no cell of ours, the first with the key "

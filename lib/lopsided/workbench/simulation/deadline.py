@@ -14,35 +14,42 @@ import subprocess
 import sys
 import time
 import traceback
+from dataclasses import replace
 from typing import IO, Any
 
 import cloudpickle
 
 from lopsided.errors import LopsidedError
-from lopsided.workbench.simulation.blocks import TURN, Block
-from lopsided.workbench.simulation.guards.parcel import Parcel
+from lopsided.workbench.simulation.blocks import Block
 from lopsided.workbench.simulation.outcomes import Failure
+from lopsided.workbench.simulation.packing import PackedExperiment
+from lopsided.workbench.simulation.streams import PROCESS_LOCK
 
 _WATCHDOG_STATUS = 1
 _child: Any = None
 
 
-def run(parcel: Parcel, replications: range) -> Block:
-    block, hung = Block(), set[tuple[int, str]]()
-    with TURN:
+def run(packed: PackedExperiment, replications: range) -> Block:
+    """Run one block in the child. A step that takes too long counts as a failure."""
+    so_far = Block()
+    hung: set[tuple[int, str]] = set()
+    block = None
+    with PROCESS_LOCK:
         try:
-            while not _advance(parcel, replications, block, hung):
-                pass
+            while block is None:
+                block = _advance(packed, replications, so_far, hung)
         except BaseException:
             _end_child()
             raise
-    if hung:  # a faster or an idler machine may finish it
+    if hung:  # it is not kept, since a faster or an idler machine may finish it
         block.files = None
     return block
 
 
-def _advance(parcel: Parcel, replications: range, block: Block, hung: set[tuple[int, str]]) -> bool:
-    """Fill the block until it is done, which gives True, or until a step hangs."""
+def _advance(
+    packed: PackedExperiment, replications: range, block: Block, hung: set[tuple[int, str]]
+) -> Block | None:
+    """Add replications to ``block``. Gives the finished block, or None if a step hangs first."""
     global _child
     if _child is None or _child.poll() is not None:
         _child = subprocess.Popen(
@@ -52,20 +59,19 @@ def _advance(parcel: Parcel, replications: range, block: Block, hung: set[tuple[
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, filter(None, sys.path)))},
             start_new_session=True,
         )
-    _send(_child.stdin, (parcel, replications[len(block.results) :], hung))
+    _send(_child.stdin, (packed, replications[len(block.results) :], hung))
     step, due = None, 0.0
     while message := _receive(_child.stdout):
         match message:
             case "step", replication, name, began:
-                step, due = (replication, name), began + 0.9 * (parcel.timeout or 0)
+                step, due = (replication, name), began + 0.9 * (packed.timeout or 0)
             case "replication", results, warnings:
                 block.results += results
                 block.warnings += warnings
             case "error", error:
                 raise error
-            case "done", files:
-                block.files = files
-                return True
+            case "done", ending:
+                return replace(ending, results=block.results, warnings=block.warnings)
     status = _child.wait()
     _end_child()
     # Compiled code that gives up may exit with the watchdog's status, but it does so early.
@@ -73,56 +79,60 @@ def _advance(parcel: Parcel, replications: range, block: Block, hung: set[tuple[
         where = f" in replication {step[0]}, under `{step[1]}`" if step else ""
         raise LopsidedError(f"The process that ran the study died{where} (status {status}).")
     hung.add(step)
-    return False
+    return None
 
 
 @atexit.register
 def _end_child() -> None:
-    """With any program that the hung step had started."""
+    """End the child, and any program that a hung step had started."""
     global _child
     if _child is not None:
         with contextlib.suppress(OSError):
-            os.killpg(_child.pid, signal.SIGKILL) if os.name == "posix" else _child.kill()
+            if os.name == "posix":
+                os.killpg(_child.pid, signal.SIGKILL)
+            else:
+                _child.kill()
         with contextlib.suppress(OSError), _child:
             _child = None
 
 
 def serve() -> None:
-    """The child's side. It ends when its parent does."""
+    """Run blocks for the parent process, until the parent ends."""
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     nowhere = os.open(os.devnull, os.O_RDWR)
     os.dup2(nowhere, 0)
     os.dup2(2, 1)  # what an estimator prints must stay out of the replies
     with contextlib.suppress(BrokenPipeError):
         while request := _receive(requests):
-            parcel, replications, hung = request
+            packed, replications, hung = request
             try:
-                _serve_block(parcel, replications, hung, replies, nowhere)
+                _serve_block(packed, replications, hung, replies, nowhere)
             except BaseException as error:
                 faulthandler.cancel_dump_traceback_later()
                 _send(replies, ("error", _portable(error)))
 
 
 def _serve_block(
-    parcel: Parcel, replications: range, hung: set[Any], replies: IO[bytes], nowhere: int
+    packed: PackedExperiment, replications: range, hung: set[Any], replies: IO[bytes], nowhere: int
 ) -> None:
-    def gate(replication: int, name: str) -> Failure | None:
+    def before_step(replication: int, name: str) -> Failure | None:
         if (replication, name) in hung:
-            return Failure(["timeout", f"`{name}` had not finished after {parcel.timeout:g} s."])
+            return Failure(["timeout", f"`{name}` had not finished after {packed.timeout:g} s."])
         _send(replies, ("step", replication, name, time.monotonic()))
-        faulthandler.dump_traceback_later(parcel.timeout or 0, exit=True, file=nowhere)
+        faulthandler.dump_traceback_later(packed.timeout or 0, exit=True, file=nowhere)
         return None
 
-    with parcel.opened() as experiment, experiment.running(gate) as runner:
+    with packed.opened() as experiment, experiment.running(before_step) as runner:
         for replication in replications:
             runner.replicate(replication)
             faulthandler.cancel_dump_traceback_later()
             _send(replies, ("replication", runner.block.results, runner.block.warnings))
             runner.block = Block()
-    _send(replies, ("done", runner.block.files))
+    _send(replies, ("done", runner.block))
 
 
 def _portable(error: BaseException) -> BaseException:
+    """The error in a form that the parent can unpickle, with its traceback as text."""
     story = "".join(traceback.format_exception(error))
     if not isinstance(error, LopsidedError):
         error.add_note(story)
@@ -138,7 +148,7 @@ def _send(pipe: IO[bytes], message: Any) -> None:
 
 
 def _receive(pipe: IO[bytes]) -> Any:
-    """None once the other side has ended."""
+    """The next message, or None once the other side has ended."""
     try:
         return pickle.load(pipe)
     except (EOFError, pickle.UnpicklingError):

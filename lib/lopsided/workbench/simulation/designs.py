@@ -22,9 +22,27 @@ class Design(dict[str, Any]):
 
 
 def grid(**factors: Any) -> dict[str, Design]:
-    """Every combination of the factors' levels, labelled like "n=50;rho=0".
+    """Make a design for every combination of some factors' levels.
 
-    A factor is a list of levels, one level, or a dict from each level's label to its value.
+    Parameters
+    ----------
+    **factors
+        Each factor's levels: a list, a single level, or a dict from each level's label to its
+        value. Use a dict for levels that have no short text of their own, such as arrays.
+
+    Returns
+    -------
+    dict
+        The designs, under labels like ``"n=50;rho=0"``. A design gives each factor's level as
+        ``design.n`` or ``design["n"]``.
+
+    Examples
+    --------
+    >>> designs = wb.grid(n=[50, 200], rho=0.5)
+    >>> list(designs)
+    ['n=50;rho=0.5', 'n=200;rho=0.5']
+    >>> designs["n=50;rho=0.5"].n
+    50
     """
     if not factors:
         raise InputError("A grid needs a factor, as in grid(n=[50, 200]).")
@@ -50,7 +68,9 @@ def _levels(name: str, given: Any) -> dict[str, Any]:
 
 def _label(name: str, level: Any) -> str:
     """A label seeds its design, so it must be the same in every process."""
-    text = f"{level:z.12g}" if isinstance(level, float) else str(getattr(level, "__name__", level))
-    if ";" in text or "<" in text[:1] or " at 0x" in text:
+    if isinstance(level, float):
+        return f"{level:z.12g}"
+    text = str(getattr(level, "__name__", level))
+    if ";" in text or text.startswith("<") or " at 0x" in text:
         raise InputError(f'Label the levels of `{name}`, with no ";": {name}={{"low": ..., ...}}.')
     return text

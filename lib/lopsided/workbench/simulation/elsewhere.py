@@ -17,13 +17,33 @@ _KEY = ["design", "estimator", "replication", "parameter"]
 
 
 def runs(source: pd.DataFrame | str | Path) -> Runs:
-    """What ``simulate`` would give, from a frame or a file with a row for each estimate.
+    """Read estimates that another program made, as if ``simulate`` had made them.
 
-    Its columns are design, estimator, replication, parameter and estimate, and se, low and high if
-    there are any. ``df`` beside se makes 95% t intervals. A replication of a design in which one of
-    its estimators has no finite estimate counts as that estimator's failure.
+    A replication in which one of a design's estimators has no finite estimate counts as that
+    estimator's failure.
+
+    Parameters
+    ----------
+    source : DataFrame, str or Path
+        A frame or a file with a row for each estimate. It needs the columns ``design``,
+        ``estimator``, ``replication``, ``parameter`` and ``estimate``. It may have ``se``, ``low``
+        and ``high``; ``df``, which makes 95% t intervals from ``se``; and ``truth``, the true value
+        in that replication.
+
+    Returns
+    -------
+    Runs
+        The estimates, with the same summaries as those of ``simulate``.
+
+    Examples
+    --------
+    >>> frame = pd.DataFrame({"replication": [1, 2, 3], "estimate": [0.9, 1.0, 1.4]})
+    >>> frame = frame.assign(design="n=50", estimator="ols", parameter="slope", truth=1.0)
+    >>> wb.runs(frame).summarise(["bias"])["ours"].round(2).tolist()
+    [0.1]
     """
-    frame = _checked(source if isinstance(source, pd.DataFrame) else read_numbered(source))
+    given = source if isinstance(source, pd.DataFrame) else read_numbered(source)
+    frame = _checked(given)
     numbers = {
         str(design): np.array(rows.drop_duplicates().sort_values().tolist())
         for design, rows in frame.groupby("design", sort=False)["replication"]
@@ -31,6 +51,7 @@ def runs(source: pd.DataFrame | str | Path) -> Runs:
     designs = {label: _design(label) for label in numbers}
     made = Runs(designs, list(frame["estimator"].unique()), max(map(len, numbers.values())))
     made._numbers = numbers
+    made._other_columns = _other_columns(given, frame)
     for (design, estimator), rows in frame.groupby(["design", "estimator"], sort=False):
         places = pd.Index(numbers[design]).get_indexer(rows["replication"])
         found: list[dict[str, list[float]]] = [{} for _ in numbers[design]]
@@ -44,8 +65,20 @@ def runs(source: pd.DataFrame | str | Path) -> Runs:
     return made
 
 
+def _other_columns(given: pd.DataFrame, checked: pd.DataFrame) -> pd.DataFrame:
+    """The columns that may hold true values, indexed by design, parameter and replication."""
+    others = given.rename(columns=_plain_name).drop(columns=[*_KEY, *FIELDS], errors="ignore")
+    others = others.loc[:, ~others.columns.duplicated()]
+    key = pd.MultiIndex.from_frame(checked[["design", "parameter", "replication"]])
+    return others.set_axis(key)
+
+
+def _plain_name(name: object) -> str:
+    return str(name).strip().casefold()
+
+
 def _checked(given: pd.DataFrame) -> pd.DataFrame:
-    frame = given.rename(columns=lambda name: str(name).strip().casefold())
+    frame = given.rename(columns=_plain_name)
     if missing := [name for name in [*_KEY, "estimate"] if list(frame).count(name) != 1]:
         raise InputError(
             f"The estimates need one column each named {listing(missing)}, and have "
@@ -69,11 +102,12 @@ def _checked(given: pd.DataFrame) -> pd.DataFrame:
         if rows.any():
             raise InputError(f"Row {rows.idxmax()} of the estimates {problem}.")
     if "df" in frame:
-        reach = stdtrit(clean["df"].fillna(np.inf), 0.975) * clean["se"]
+        half_width = stdtrit(clean["df"].fillna(np.inf), 0.975) * clean["se"]
         lacking = clean["low"].isna() & clean["high"].isna()
-        lacking &= clean["df"].notna() | ("low" not in frame)
-        for name, sign in (("low", -1), ("high", 1)):
-            clean[name] = np.where(lacking, clean["estimate"] + sign * reach, clean[name])
+        if "low" in frame:
+            lacking &= clean["df"].notna()
+        clean["low"] = np.where(lacking, clean["estimate"] - half_width, clean["low"])
+        clean["high"] = np.where(lacking, clean["estimate"] + half_width, clean["high"])
     return clean
 
 

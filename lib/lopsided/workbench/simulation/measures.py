@@ -24,38 +24,52 @@ class Draws:
     se: Array
     low: Array
     high: Array
-    truth: float | None
+    truth: float | Array | None
     reference: Array | None = None  # another estimator's estimates, on the same samples
 
     @classmethod
     def of(
-        cls, fields: Array, truth: float | None, level: float | None, reference: Array | None = None
+        cls,
+        fields: Array,
+        truth: float | Array | None,
+        level: float | None,
+        reference: Array | None = None,
     ) -> "Draws":
-        """An estimator that never gives an interval gets the normal one."""
+        """Split the four fields. An estimator that never gives an interval gets the normal one."""
         if level is not None and not 0 < level < 1:
             raise InputError(f"`level` must lie between 0 and 1, not {level!r}.")
         estimate, se, low, high = fields.T
         se = np.where(se >= 0, se, np.nan)
         if np.isnan(low).all() and np.isnan(high).all():
-            reach = ndtri(0.5 + (level or 0.95) / 2) * se
-            low, high = estimate - reach, estimate + reach
+            half_width = ndtri(0.5 + (level or 0.95) / 2) * se
+            low, high = estimate - half_width, estimate + half_width
         elif level:
             raise InputError("`level` cannot change the intervals that an estimator gives itself.")
         return cls(estimate, se, low, high, truth, reference)
 
     @cached_property
     def estimates(self) -> Array:
+        """The estimates that exist."""
         return self.estimate[np.isfinite(self.estimate)]
 
     @cached_property
-    def errors(self) -> Array:
+    def true_values(self) -> Array:
+        """The true value beside each of ``estimates``, or zero where none is known."""
+        true = 0.0 if self.truth is None else self.truth
+        return np.broadcast_to(true, self.estimate.shape)[np.isfinite(self.estimate)]
+
+    @cached_property
+    def standard_errors(self) -> Array:
+        """The standard errors that exist."""
         return self.se[np.isfinite(self.se)]
 
     @cached_property
     def has_interval(self) -> Array:
+        """For each replication, whether it has an interval."""
         return ~np.isnan(self.low) & ~np.isnan(self.high)
 
-    def covers(self, value: float | None) -> Array:
+    def covers(self, value: float | Array | None) -> Array:
+        """For each replication that has an interval, whether the value lies in it."""
         return ((self.low <= value) & (value <= self.high))[self.has_interval]
 
 
@@ -112,11 +126,11 @@ def _interval_length(draws: Draws) -> Cell:
 
 
 _OF_UNCERTAINTY: dict[str, Callable[[Draws], Cell | None]] = {
-    "mean_se": lambda d: _mean_size(d.errors),
-    "median_se": lambda d: compute("median", d.errors),
-    "model_se": lambda d: compute("rmse", d.errors),
-    "mean_squared_se": lambda d: compute("mse", d.errors),
-    "median_squared_se": lambda d: compute("median", d.errors**2),
+    "mean_se": lambda d: _mean_size(d.standard_errors),
+    "median_se": lambda d: compute("median", d.standard_errors),
+    "model_se": lambda d: compute("rmse", d.standard_errors),
+    "mean_squared_se": lambda d: compute("mse", d.standard_errors),
+    "median_squared_se": lambda d: compute("median", d.standard_errors**2),
     "relative_se_error": _relative_se_error,
     "coverage": lambda d: compute("proportion", d.covers(d.truth)),
     "bias_eliminated_coverage": lambda d: compute("proportion", d.covers(d.estimates.mean())),
@@ -127,34 +141,38 @@ NAMES = (*statistics.NAMES, *_OF_UNCERTAINTY, "relative_precision", "failures")
 
 
 def needs_truth(measure: Measure) -> bool:
+    """Does this measure compare the estimates with the true value?"""
     if callable(measure):
         return "truth" in _asked_for(measure)
     return measure in (*statistics.NEED_TRUTH, "coverage")
 
 
 def cell(measure: Measure, draws: Draws) -> Cell | None:
-    """None where the estimator gives too little for this measure, or no truth is known."""
+    """The measure's cell, or None where the estimator gives too little or no truth is known."""
     if measure == "failures" or (draws.truth is None and needs_truth(measure)):
         return None
     if callable(measure):
         return _own(measure, draws)
     if measure == "relative_precision":
         return _relative_precision(draws)
-    if measure == "relative_bias" and draws.truth == 0:
+    if measure == "relative_bias" and (draws.true_values == 0).any():
         return statistics.BLANK | {"used": len(draws.estimates)}
     if measure in statistics.NAMES:
-        return compute(measure, draws.estimates, draws.truth or 0.0)
+        return compute(measure, draws.estimates, draws.true_values)
     if np.isnan([draws.se, draws.low, draws.high]).all():
         return None
     return _OF_UNCERTAINTY[measure](draws)
 
 
 def _own(function: Callable[..., float], draws: Draws) -> Cell | None:
-    asked = _asked_for(function)
-    names = [name for name in asked if name != "truth"]
+    """A statistic of the user's own. A truth that varies is resampled with its replication."""
+    names = _asked_for(function)
+    fixed = {}
+    if "truth" in names and not isinstance(draws.truth, np.ndarray):
+        names.remove("truth")
+        fixed["truth"] = draws.truth
     columns = np.array([draws.estimate, *(getattr(draws, name) for name in names)])
     complete = ~np.isnan(columns).any(axis=0)
-    fixed = {"truth": draws.truth} if "truth" in asked else {}
 
     def on(estimate: Array, *others: Array) -> float:
         return function(estimate, **dict(zip(names, others, strict=True)), **fixed)
@@ -163,7 +181,7 @@ def _own(function: Callable[..., float], draws: Draws) -> Cell | None:
 
 
 def _asked_for(function: Callable[..., float]) -> list[str]:
-    """The estimates come first, and the rest by name."""
+    """What a statistic of the user's own asks for by name, after the estimates."""
     try:
         names = list(inspect.signature(function).parameters)[1:]
     except (TypeError, ValueError):

@@ -6,13 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from lopsided.errors import InputError
+from lopsided.errors import FitError, InputError
 
 FIELDS = ("estimate", "se", "low", "high")
 # {parameter: FIELDS}, or [cause, message] for a failure.
 Outcome = dict[str, list[float]] | list[str]
 _SHAPES = "an estimate, (estimate, se) or (estimate, se, low, high), where se may be None"
 _PADDING = {1: [nan] * 3, 2: [nan] * 2, 4: []}
+
+
+class ForeignError(FitError):
+    """An error in another language. It counts as a failure even where a generator raises it."""
+
+
+class StudyError(InputError):
+    """A mistake in the study, which stops it even where an estimator raises it."""
+
+
+class Failure(list[str]):
+    """[cause, message], which no estimator's own list can be mistaken for."""
 
 
 def from_fit(fit: Any) -> Any:
@@ -26,12 +38,15 @@ def from_fit(fit: Any) -> Any:
     return dict(zip(fit.params.index, rows.tolist(), strict=True))
 
 
-class Failure(list[str]):
-    """[cause, message], which no estimator's own list can be mistaken for."""
+def read(result: Any, estimator: str) -> Outcome:
+    """Check an estimator's result. A wrong shape is a mistake in the study, and not a failure."""
+    try:
+        return _read(result)
+    except InputError as error:
+        raise InputError(f"{error} The estimator is `{estimator}`.") from None
 
 
-def read(result: Any) -> Outcome:
-    """A wrong shape is a mistake in the study, and no failure of the estimator."""
+def _read(result: Any) -> Outcome:
     if isinstance(result, Failure):
         return list(result)
     if hasattr(result, "conf_int"):
@@ -45,9 +60,14 @@ def read(result: Any) -> Outcome:
     values = {str(name): _fields(name, value) for name, value in result.items()}
     if len(values) < len(list(result.keys())):
         raise InputError("An estimator gave two parameters the same name.")
-    for name, fields in values.items():
-        if not isfinite(fields[0]):
-            return ["non-finite estimate", f"`{name}` came out as {fields[0]}."]
+    for name, (estimate, _, low, high) in values.items():
+        if not isfinite(estimate):
+            return ["non-finite estimate", f"`{name}` came out as {estimate}."]
+        if low > high:
+            raise InputError(
+                f"The interval for `{name}` runs from {low:.4g} down to {high:.4g}. Give "
+                "(estimate, se, low, high), with the lower end first."
+            )
     return values
 
 

@@ -30,6 +30,7 @@ _TERMS: dict[str, Callable[[Array, float], Any]] = {
     **dict.fromkeys(["sd", "variance"], lambda x, _: (x - x.mean()) ** 2),
     **dict.fromkeys(["rmse", "mse"], lambda x, _: x**2),
     "median": lambda x, value: x > value,
+    "mean_abs_error": lambda x, _: abs(x),
     "median_abs_error": lambda x, value: abs(x) > value,
     "median_abs_dev": lambda x, value: abs(x - np.median(x)) > value,
     "mean_abs_dev": lambda x, _: abs(x - np.median(x)),
@@ -306,7 +307,7 @@ class Measure:
 
     def __init__(self, runs: Runs, truth: Truth) -> None:
         self._runs = runs
-        self._truths = None if truth is None else runs._truths(truth)
+        self._truths = runs._truths(truth)
 
     def __call__(
         self,
@@ -336,7 +337,10 @@ class Measure:
             values = np.clip(values, -cap, cap)
             words = f"{words} (capped at {cap:g})"
         kept = np.isfinite(values) & self._chosen(design, among)
-        return replace(_with_influence(name, values, kept), statistic=words, cell=cell)
+        measured = _with_influence(name, values, kept)
+        if self._runs._has_one_sample(design) and len(set(values[kept])) == 1:
+            measured = replace(measured, used=1)  # one sample, however often it was repeated
+        return replace(measured, statistic=words, cell=cell)
 
     def _failed(self, design: str, estimator: str) -> Array:
         """One for each replication in which the estimator failed, and zero for the others."""
@@ -355,7 +359,7 @@ class Measure:
         self, statistic: str, design: str, parameter: str, given: dict[str, Array]
     ) -> tuple[str, Array]:
         """A statistic of plain values, and those values, with NaN where a replication has none."""
-        true = (self._truths or {}).get(design, {}).get(parameter)
+        true = self._truths.get(design, {}).get(parameter)
         if true is None and measures.needs_truth(statistic):
             raise InputError(f"`{statistic}` needs the true value of `{parameter}`: pass truth=...")
         draws = Draws.of(given[parameter], true, None)

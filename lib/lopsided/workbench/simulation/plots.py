@@ -1,5 +1,6 @@
 """The zip plot and the lollipop plot of Morris, White and Crowther (2019)."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,25 +18,25 @@ _MARKERS = "osD^vPX"
 def zip_plot(panels: Mapping[tuple[str, str], Draws], parameter: str, level: float) -> Figure:
     """Each interval about the truth, ranked by how nearly it misses."""
     designs, estimators = (list(dict.fromkeys(names)) for names in zip(*panels, strict=True))
-    each = -(-len(estimators) // 4)  # rows for a design
-    across = -(-len(estimators) // each)
-    size = max(2.1 * across, 5), 0.9 + 2.1 * each * len(designs)
+    rows_each = math.ceil(len(estimators) / 4)  # of panels, for each design
+    across = math.ceil(len(estimators) / rows_each)
+    size = max(2.1 * across, 5), 0.9 + 2.1 * rows_each * len(designs)
     figure = Figure(figsize=size, layout="constrained")
-    grid = figure.subplots(each * len(designs), across, sharey=True, squeeze=False)
+    grid = figure.subplots(rows_each * len(designs), across, sharey=True, squeeze=False)
     for design, row in zip(designs, grid.reshape(len(designs), -1), strict=True):
-        reach = 0.0
+        limit = 0.0
         for j, axes in enumerate(row):
             if j >= len(estimators) or (design, estimators[j]) not in panels:
                 axes.set_visible(False)
                 continue
             draws = panels[design, estimators[j]]
-            reach = max(reach, _zip(axes, draws, level))
+            limit = max(limit, _zip(axes, draws, level))
             covers = draws.covers(draws.truth)
             error = 100 * covers.std() / np.sqrt(len(covers))
             title = f"{estimators[j]}\n{design}\n{covers.mean():.1%} ± {error:.1f} of {len(covers)}"
             axes.set_title(title, fontsize=9, parse_math=False)
         for axes in row:
-            axes.set(xlim=(-reach or -1, reach or 1), ylim=(0, 100))
+            axes.set(xlim=(-(limit or 1), limit or 1), ylim=(0, 100))
     figure.supxlabel(f"Interval for {parameter}, less the truth", fontsize=10, parse_math=False)
     figure.supylabel("Centile of |error| over the interval's reach", fontsize=10)
     keys = [Line2D([], [], color=c, linewidth=4) for c in (_COVERS, _MISSES)]
@@ -45,25 +46,26 @@ def zip_plot(panels: Mapping[tuple[str, str], Draws], parameter: str, level: flo
 
 
 def _zip(axes: Any, draws: Draws, level: float) -> float:
-    """Returns how far from the truth the picture should reach."""
+    """Draw one panel, and return how far from the truth its axis should extend."""
     fields = np.array([draws.estimate, draws.low, draws.high])[:, draws.has_interval]
-    error, low, high = fields - draws.truth
+    true = np.broadcast_to(np.asarray(draws.truth), draws.estimate.shape)
+    error, low, high = fields - true[draws.has_interval]
     covers = draws.covers(draws.truth)
     with np.errstate(all="ignore"):
         closeness = abs(error) / np.where(error > 0, error - low, high - error)
     order = np.lexsort([closeness, ~covers])
     ends = abs(np.concatenate([low, high]))
-    reach = 1.1 * np.quantile(ends[np.isfinite(ends)], 0.995) if np.isfinite(ends).any() else 1.0
+    limit = 1.1 * np.quantile(ends[np.isfinite(ends)], 0.995) if np.isfinite(ends).any() else 1.0
     axes.hlines(
         100 * (np.arange(len(order)) + 0.5) / len(order),
-        *np.clip([low[order], high[order]], -1e3 * reach, 1e3 * reach),
+        *np.clip([low[order], high[order]], -1e3 * limit, 1e3 * limit),
         colors=np.where(covers[order], _COVERS, _MISSES).tolist(),
         linewidth=np.clip(110 / len(order), 0.4, 3),
     )
     axes.axvline(0, color="black", linewidth=0.8)
     axes.axhline(100 * level, color="black", linestyle="--", linewidth=0.8)
     axes.grid(False)
-    return float(reach)
+    return float(limit)
 
 
 def across_designs(cells: pd.DataFrame, target: float | None) -> Figure:
@@ -91,7 +93,7 @@ def across_designs(cells: pd.DataFrame, target: float | None) -> Figure:
         axes.set_ylim(len(designs) - 0.5, -0.5)
         axes.set_title("" if parameter == "all" else parameter, parse_math=False)
         axes.grid(False, axis="y")
-    hollow = " (hollow: unstable)" * bool(cells["unstable"].any())
+    hollow = " (hollow: unstable)" if cells["unstable"].any() else ""
     label = f"{cells['statistic'].iloc[0]}, ± 1.96 Monte Carlo errors{hollow}"
     figure.supxlabel(label, fontsize=10, parse_math=False)
     figure.legend(keys.values(), keys, loc="outside upper center", ncols=min(len(keys), 5))

@@ -2,21 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from lopsided._compat import stored_outputs
 from lopsided._numerics import Array
-from lopsided.errors import InputError, check_choice
+from lopsided.errors import InputError, check_choice, listing
 from lopsided.workbench.simulation import measures, truths
 from lopsided.workbench.simulation.blocks import GENERATOR, Block, Experiment
 from lopsided.workbench.simulation.measures import Draws, Measure
 from lopsided.workbench.simulation.outcomes import FIELDS
-from lopsided.workbench.simulation.statistics import BLANK, compute
-from lopsided.workbench.simulation.truths import Truth
+from lopsided.workbench.simulation.statistics import BLANK, Cell, compute
+from lopsided.workbench.simulation.truths import TrueValues, Truth
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +26,24 @@ _COLUMNS = ["design", "estimator", "parameter", "statistic", *BLANK]
 
 
 class Runs:
-    """The result of ``simulate``. ``cached`` counts the samples that were not computed again."""
+    """Every estimate, failure and warning of a study. ``simulate`` and ``runs`` give one.
+
+    Attributes
+    ----------
+    replications : int
+        The number of replications of each design.
+    cached : int
+        The number of samples for which every estimator's result came from the cache.
+
+    Examples
+    --------
+    >>> runs = wb.simulate(
+    ...     lambda design, rng: rng.normal(size=design.n),
+    ...     {"mean": lambda x: {"mu": (x.mean(), 0.2)}},
+    ...     wb.grid(n=[25]), replications=200, seed=1, jobs=1)
+    >>> runs.replications, runs.cached
+    (200, 0)
+    """
 
     def __init__(
         self,
@@ -44,22 +62,74 @@ class Runs:
         self._first_seen: dict[tuple[str, str, str], tuple[int, int]] = {}
         self._failures: list[tuple[str, str, int, str, str]] = []
         self._warnings: list[tuple[str, str, int, str]] = []
+        # For each design, the `only_sample` of each of its blocks.
+        self._only_samples: dict[str, set[int | None]] = defaultdict(set)
+        # Of estimates that were made elsewhere. One of these columns may hold the true values.
+        self._other_columns = pd.DataFrame()
 
-    def estimates(self, design: str, estimator: str, field: str = "estimate") -> pd.DataFrame:
-        """A row for each replication that succeeded. ``field`` may be se, low or high."""
+    def estimates(
+        self,
+        design: str,
+        estimator: str,
+        field: Literal["estimate", "se", "low", "high"] = "estimate",
+    ) -> pd.DataFrame:
+        """Give one estimator's results in every replication that succeeded.
+
+        Parameters
+        ----------
+        design, estimator : str
+            Their labels.
+        field : {"estimate", "se", "low", "high"}, default "estimate"
+            The estimates, their standard errors, or one end of their intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each replication, and a column for each parameter.
+
+        Examples
+        --------
+        >>> runs = wb.simulate(
+        ...     lambda design, rng: rng.normal(size=design.n),
+        ...     {"mean": lambda x: {"mu": (x.mean(), 0.2)}},
+        ...     wb.grid(n=[25]), replications=200, seed=1, jobs=1)
+        >>> runs.estimates("n=25", "mean").shape
+        (200, 1)
+        """
         check_choice("design", design, self._designs)
         check_choice("estimator", estimator, self._estimators)
         check_choice("field", field, FIELDS)
         values = dict(self._parameters(design, estimator))
+        if not values:
+            return pd.DataFrame().rename_axis("replication")
         succeeded = np.isfinite([fields[:, 0] for fields in values.values()]).any(axis=0)
-        frame = pd.DataFrame(
-            {name: fields[:, FIELDS.index(field)] for name, fields in values.items()},
-            index=self._numbers[design] if values else None,
-        )
-        return (frame[succeeded] if values else frame).rename_axis("replication")
+        columns = {name: fields[:, FIELDS.index(field)] for name, fields in values.items()}
+        return pd.DataFrame(columns, self._numbers[design])[succeeded].rename_axis("replication")
 
     def sample(self, design: str, replication: int) -> Any:
-        """Draw one replication's sample again, for instance to see why it failed."""
+        """Draw one replication's sample again, for instance to see why it failed.
+
+        Parameters
+        ----------
+        design : str
+            The design's label.
+        replication : int
+            Its number, counted from 0.
+
+        Returns
+        -------
+        object
+            What the generator gave in that replication.
+
+        Examples
+        --------
+        >>> runs = wb.simulate(
+        ...     lambda design, rng: rng.normal(size=design.n),
+        ...     {"mean": lambda x: {"mu": (x.mean(), 0.2)}},
+        ...     wb.grid(n=[25]), replications=200, seed=1, jobs=1)
+        >>> bool(runs.sample("n=25", 7).mean() == runs.estimates("n=25", "mean")["mu"][7])
+        True
+        """
         check_choice("design", design, self._designs)
         if design not in self._experiments:
             raise InputError("These estimates were made elsewhere, and so were their samples.")
@@ -67,7 +137,23 @@ class Runs:
 
     @property
     def failures(self) -> pd.DataFrame:
-        """A row for each failure. Without a ``stream``, ``default_rng(seed)`` drew its sample."""
+        """Every failed replication.
+
+        Returns
+        -------
+        DataFrame
+            The design, estimator, replication, seed, cause and message of each. Unless the study
+            has a ``stream``, ``np.random.default_rng(seed)`` drew the sample.
+
+        Examples
+        --------
+        >>> runs = wb.simulate(
+        ...     lambda design, rng: rng.normal(size=design.n),
+        ...     {"root": lambda x: {"mu": float(x[0]) ** 0.5 if x[0] > 0 else np.nan}},
+        ...     wb.grid(n=[25]), replications=200, seed=1, jobs=1)
+        >>> runs.failures["cause"].unique().tolist()
+        ['non-finite estimate']
+        """
         rows = []
         for design, estimator, replication, cause, message in self._in_order(self._failures):
             seed = None
@@ -79,7 +165,23 @@ class Runs:
         return pd.DataFrame(rows, columns=columns)
 
     def failure_counts(self) -> pd.DataFrame:
-        """Failures by design, estimator and cause, with the first replication and seed of each."""
+        """Count the failed replications.
+
+        Returns
+        -------
+        DataFrame
+            By design, estimator and cause: the number of ``failures``, the ``first`` replication
+            that failed, and its ``seed``.
+
+        Examples
+        --------
+        >>> runs = wb.simulate(
+        ...     lambda design, rng: rng.normal(size=design.n),
+        ...     {"root": lambda x: {"mu": float(x[0]) ** 0.5 if x[0] > 0 else np.nan}},
+        ...     wb.grid(n=[25]), replications=200, seed=1, jobs=1)
+        >>> int(runs.failure_counts()["failures"].sum()) + len(runs.estimates("n=25", "root"))
+        200
+        """
         groups = self.failures.groupby(["design", "estimator", "cause"], sort=False)
         return groups.agg(
             failures=("seed", "size"), first=("replication", "first"), seed=("seed", "first")
@@ -87,12 +189,50 @@ class Runs:
 
     @property
     def warnings(self) -> pd.DataFrame:
-        """A row for each message that an estimator, or the generator, gave in a replication."""
+        """Every warning that an estimator, or the generator, gave.
+
+        Returns
+        -------
+        DataFrame
+            The design, estimator, replication and message of each.
+
+        Examples
+        --------
+        >>> import warnings
+        >>> def uneasy(x):
+        ...     warnings.warn("a small sample", lp.LopsidedWarning)
+        ...     return {"mu": x.mean()}
+        >>> runs = wb.simulate(
+        ...     lambda design, rng: rng.normal(size=design.n),
+        ...     {"uneasy": uneasy},
+        ...     wb.grid(n=[25]), replications=200, seed=1, jobs=1)
+        >>> runs.warnings["message"][0]
+        'LopsidedWarning: a small sample'
+        """
         columns = ["design", "estimator", "replication", "message"]
         return pd.DataFrame(self._in_order(self._warnings), columns=columns)
 
     def warning_counts(self) -> pd.DataFrame:
-        """By design, estimator and message: how many replications warned, and the first."""
+        """Count the warnings.
+
+        Returns
+        -------
+        DataFrame
+            By design, estimator and message: how many ``replications`` warned, and the ``first``.
+
+        Examples
+        --------
+        >>> import warnings
+        >>> def uneasy(x):
+        ...     warnings.warn("a small sample", lp.LopsidedWarning)
+        ...     return {"mu": x.mean()}
+        >>> runs = wb.simulate(
+        ...     lambda design, rng: rng.normal(size=design.n),
+        ...     {"uneasy": uneasy},
+        ...     wb.grid(n=[25]), replications=200, seed=1, jobs=1)
+        >>> runs.warning_counts()["replications"].tolist()
+        [200]
+        """
         groups = self.warnings.groupby(["design", "estimator", "message"], sort=False)
         return groups.agg(replications=("replication", "size"), first=("replication", "first"))
 
@@ -104,70 +244,110 @@ class Runs:
         reference: str | None = None,
         level: float | None = None,
     ) -> pd.DataFrame:
-        """A row for each design, estimator, parameter and statistic, as ``score`` takes them.
+        """Compute performance measures, each with its Monte Carlo standard error.
 
-        A dict gives each statistic the name that a paper uses, as in ``{"ssd": "sd"}``. One of your
-        own is a function of the estimates, which may also name ``se``, ``low``, ``high`` and
-        ``truth``. ``truth`` holds the true parameters, or is a function from a design to them. A
-        statistic that needs a true value skips parameters without one. ``used`` says how many of
-        the ``replications`` a cell rests on. ``relative_precision`` is against ``reference``, by
-        default the first estimator. ``level`` is that of intervals made from a standard error.
+        Parameters
+        ----------
+        statistics : str, callable, list or dict
+            Names such as ``"bias"``, ``"rmse"`` and ``"coverage"``. A dict gives each the name that
+            a paper uses, as in ``{"ssd": "sd"}``. A statistic of your own is a function of the
+            estimates, which may also have arguments named ``se``, ``low``, ``high`` and ``truth``.
+        truth : dict, callable or str, optional
+            A dict from each parameter to its true value, or to an array with one for each
+            replication. A function of the design may give that dict. So may a function with an
+            argument named ``sample``, for which every sample is drawn again. For estimates made
+            elsewhere it may name a column, by default ``truth``. A statistic that needs a true
+            value skips the parameters that have none.
+        reference : str, optional
+            The estimator against which ``relative_precision`` is taken. By default the first.
+        level : float, optional
+            The level of intervals that are made from a standard error. By default 0.95.
+
+        Returns
+        -------
+        DataFrame
+            A row for each design, estimator, parameter and statistic, as ``score`` takes them.
+            ``ours`` is the statistic, ``mc_se`` its standard error, and ``used`` says how many of
+            the ``replications`` it rests on.
+
+        Examples
+        --------
+        >>> runs = wb.simulate(
+        ...     lambda design, rng: rng.normal(size=design.n),
+        ...     {"mean": lambda x: {"mu": (x.mean(), 0.2)}},
+        ...     wb.grid(n=[25]), replications=200, seed=1, jobs=1)
+        >>> cells = runs.summarise(["rmse", "mean_se"], truth={"mu": 0})
+        >>> cells[["statistic", "ours", "used"]].round(1)
+          statistic  ours  used
+        0      rmse   0.2   200
+        1   mean_se   0.2   200
         """
-        named = _named(statistics, truth)
-        baseline = next(iter(self._estimators), "") if reference is None else reference
-        if reference is not None:
+        named = _named(statistics)
+        if reference is None:
+            reference = next(iter(self._estimators), "")
+        else:
             check_choice("reference", reference, self._estimators)
-        true = self._truths(truth) if any(map(measures.needs_truth, named.values())) else {}
+        true: dict[str, TrueValues] = {}
+        if needing := [name for name, measure in named.items() if measures.needs_truth(measure)]:
+            true = self._truths(truth)
+            if not true:
+                raise InputError(
+                    f"The statistic `{needing[0]}` needs the true values: pass truth=..."
+                )
         failed = defaultdict(list)
         for design, estimator, replication, *_ in self._failures:
             failed[design, estimator].append(replication)
         rows = []
-        for design, numbers in self._numbers.items():
-            base = {name: fields[:, 0] for name, fields in self._parameters(design, baseline)}
-            for estimator in self._estimators:
-                cells = []
-                for parameter, fields in self._parameters(design, estimator):
-                    value = true.get(design, {}).get(parameter)
-                    draws = Draws.of(fields, value, level, base.get(parameter))
-                    cells += [(parameter, s, measures.cell(m, draws)) for s, m in named.items()]
-                ran = self._values[design, estimator] or failed[design, estimator]
-                for label in (
-                    s for s, m in named.items() if m == "failures" and (ran or self._experiments)
-                ):
-                    flags = np.isin(np.arange(len(numbers)), failed[design, estimator])
-                    cells.append(("all", label, compute("proportion", flags)))
-                rows += [
-                    [design, estimator, *key, *(cell | {"replications": len(numbers)}).values()]
-                    for *key, cell in cells
-                    if cell
-                ]
-        return stored_outputs.summary_as_stored(pd.DataFrame(rows, columns=_COLUMNS))
+        for design, estimator in product(self._numbers, self._estimators):
+            cells = self._cells(design, estimator, named, true.get(design, {}), reference, level)
+            cells += self._failure_cells(design, estimator, named, failed[design, estimator])
+            for parameter, name, cell in cells:
+                cell = cell | {"replications": len(self._numbers[design])}
+                rows.append([design, estimator, parameter, name, *cell.values()])
+        summary = stored_outputs.summary_as_stored(pd.DataFrame(rows, columns=_COLUMNS))
+        if total_failures := self._total_failures():
+            summary.attrs["total_failures"] = {str(k): v for k, v in total_failures.items()}
+        return summary
 
     def compare(self, one: str, other: str, tolerance: float = 1e-6) -> pd.DataFrame:
-        """Two estimators on the same samples, such as an R original and its Python rewrite.
+        """Compare two estimators on the same samples, such as an R original and its rewrite.
 
-        For each design, parameter and field: the replications in which ``both`` give a value, those
-        in which ``only one`` does, those that ``differ`` beyond the tolerance, and the ``worst``.
-        Gaps are absolute for numbers below one, and relative above.
+        Parameters
+        ----------
+        one, other : str
+            The estimators' labels.
+        tolerance : float, default 1e-6
+            The largest gap that counts as none. Gaps are absolute for numbers below one, and
+            relative above.
+
+        Returns
+        -------
+        DataFrame
+            For each design, parameter and field: the number of replications in which ``both`` give
+            a value, in which ``only one`` does, and in which they ``differ``; the ``largest gap``;
+            and the ``worst`` replication.
+
+        Examples
+        --------
+        >>> runs = wb.simulate(
+        ...     lambda design, rng: rng.normal(size=design.n),
+        ...     {"a": lambda x: {"mu": x.mean()}, "b": lambda x: {"mu": x.sum() / 25}},
+        ...     wb.grid(n=[25]), replications=200, seed=1, jobs=1)
+        >>> runs.compare("a", "b")[["both", "differ"]].to_numpy().tolist()
+        [[200, 0]]
         """
         for name in (one, other):
             check_choice("estimator", name, self._estimators)
         rows = []
         for design, numbers in self._numbers.items():
-            first, second = (dict(self._parameters(design, name)) for name in (one, other))
+            first = dict(self._parameters(design, one))
+            second = dict(self._parameters(design, other))
             absent = np.full((len(numbers), len(FIELDS)), np.nan)
             for parameter in first | second:
                 pairs = first.get(parameter, absent).T, second.get(parameter, absent).T
                 for field, a, b in zip(FIELDS, *pairs, strict=True):
-                    both, alone = ~np.isnan(a) & ~np.isnan(b), np.isnan(a) != np.isnan(b)
-                    if field != "estimate" and (np.isnan(a).all() or np.isnan(b).all()):
-                        continue
-                    with np.errstate(invalid="ignore"):
-                        gaps = np.nan_to_num(abs(a - b) / np.maximum(1, abs(a)), nan=np.inf)
-                    gaps = np.where(both & (a != b), gaps, 0.0)
-                    counts = both.sum(), alone.sum(), (gaps > tolerance).sum()
-                    worst = (gaps.max(), numbers[gaps.argmax()]) if both.any() else (np.nan, None)
-                    rows.append((design, parameter, field, *counts, *worst))
+                    if field == "estimate" or not (np.isnan(a).all() or np.isnan(b).all()):
+                        rows.append((design, parameter, field, *_gaps(a, b, numbers, tolerance)))
         key = ["design", "parameter", "field"]
         columns = [*key, "both", "only one", "differ", "largest gap", "worst"]
         return pd.DataFrame(rows, columns=columns).set_index(key)
@@ -175,44 +355,175 @@ class Runs:
     def plot(
         self, statistic: Measure | Mapping[str, Measure], truth: Truth = None, **options: Any
     ) -> "Figure":
-        """One statistic across the designs, with its Monte Carlo error. See ``summarise``."""
+        """Plot one statistic across the designs, with its Monte Carlo error.
+
+        Parameters
+        ----------
+        statistic : str, callable or dict
+            One statistic, as in ``summarise``.
+        truth : dict, callable or str, optional
+            The true values, as in ``summarise``.
+        **options
+            ``reference`` and ``level``, as in ``summarise``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A panel for each parameter.
+
+        Examples
+        --------
+        >>> runs = wb.simulate(
+        ...     lambda design, rng: rng.normal(size=design.n),
+        ...     {"mean": lambda x: {"mu": (x.mean(), 0.2)}},
+        ...     wb.grid(n=[25]), replications=200, seed=1, jobs=1)
+        >>> len(runs.plot("coverage", {"mu": 0}).axes)
+        1
+        """
         from lopsided.workbench.simulation import plots
 
-        (measure, *others), cells = (
-            _named(statistic, truth).values(),
-            self.summarise(statistic, truth, **options),
-        )
-        if others or cells.empty:
-            raise InputError("A plot needs one statistic, which some estimator can give.")
-        nominal = options.get("level") or 0.95
-        targets: dict[Any, float] = {"coverage": nominal, "bias_eliminated_coverage": nominal}
-        targets |= dict.fromkeys(
-            ["bias", "relative_bias", "relative_precision", "relative_se_error"], 0
-        )
-        return plots.across_designs(cells, targets.get(measure))
+        chosen = list(_named(statistic).values())
+        cells = self.summarise(statistic, truth, **options)
+        if len(chosen) > 1 or cells.empty:
+            raise self._nothing_to_plot(
+                "A plot needs one statistic, which some estimator can give."
+            )
+        target = None
+        if chosen[0] in ("coverage", "bias_eliminated_coverage"):
+            target = options.get("level") or 0.95
+        elif chosen[0] in ("bias", "relative_bias", "relative_precision", "relative_se_error"):
+            target = 0.0
+        return plots.across_designs(cells, target)
 
     def zip_plot(
-        self, truth: Truth, parameter: str | None = None, *, level: float | None = None
+        self, truth: Truth = None, parameter: str | None = None, *, level: float | None = None
     ) -> "Figure":
-        """Every replication's interval for one parameter, by default the first with a truth."""
+        """Plot every replication's interval about the truth, ranked by how nearly it misses.
+
+        Parameters
+        ----------
+        truth : dict, callable or str, optional
+            The true values, as in ``summarise``.
+        parameter : str, optional
+            By default the first that has a true value.
+        level : float, optional
+            The level of intervals that are made from a standard error. By default 0.95.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A panel for each design and estimator.
+
+        Examples
+        --------
+        >>> runs = wb.simulate(
+        ...     lambda design, rng: rng.normal(size=design.n),
+        ...     {"mean": lambda x: {"mu": (x.mean(), 0.2)}},
+        ...     wb.grid(n=[25]), replications=200, seed=1, jobs=1)
+        >>> len(runs.zip_plot({"mu": 0}).axes)
+        1
+        """
         from lopsided.workbench.simulation import plots
 
         true = self._truths(truth)
         found: dict[str, dict[tuple[str, str], Draws]] = defaultdict(dict)
         for design, estimator in product(self._numbers, self._estimators):
             for name, fields in self._parameters(design, estimator):
-                draws = Draws.of(fields, true[design].get(name), level)
+                draws = Draws.of(fields, true.get(design, {}).get(name), level)
                 if draws.truth is not None and draws.has_interval.any():
                     found[name][design, estimator] = draws
         if not found:
-            raise InputError("A zip plot needs a true value, and a standard error or an interval.")
-        parameter = next(iter(found)) if parameter is None else parameter
+            raise self._nothing_to_plot(
+                "A zip plot needs a true value, and a standard error or an interval."
+            )
+        if parameter is None:
+            parameter = next(iter(found))
         check_choice("parameter", parameter, found)
         return plots.zip_plot(found[parameter], parameter, level or 0.95)
 
-    def _truths(self, truth: Truth) -> dict[str, dict[str, float]]:
+    def _nothing_to_plot(self, need: str) -> InputError:
+        return InputError(" ".join([need, *self._total_failures().values()]))
+
+    def _cells(
+        self,
+        design: str,
+        estimator: str,
+        named: dict[str, Measure],
+        true: TrueValues,
+        reference: str,
+        level: float | None,
+    ) -> list[tuple[str, str, Cell]]:
+        """Rows of parameter, statistic and cell, for the statistics that the estimator can give."""
+        of_reference = {name: fields[:, 0] for name, fields in self._parameters(design, reference)}
+        cells = []
+        for parameter, fields in self._parameters(design, estimator):
+            draws = Draws.of(fields, true.get(parameter), level, of_reference.get(parameter))
+            for name, measure in named.items():
+                if cell := measures.cell(measure, draws):
+                    cells.append((parameter, name, cell))
+        return cells
+
+    def _failure_cells(
+        self, design: str, estimator: str, named: dict[str, Measure], failed: list[int]
+    ) -> list[tuple[str, str, Cell]]:
+        """The share of failures. In a study made elsewhere a design may lack an estimator."""
+        if not (self._experiments or self._values[design, estimator] or failed):
+            return []
+        flags = np.isin(np.arange(len(self._numbers[design])), failed)
+        names = [name for name, measure in named.items() if measure == "failures"]
+        return [("all", name, compute("proportion", flags)) for name in names]
+
+    def _total_failures(self) -> dict[str, str]:
+        """For each estimator that failed in every replication of some design, a sentence on why."""
+        designs: dict[str, dict[str, None]] = defaultdict(dict)
+        reasons: dict[str, str] = {}
+        total = [row for row in self._failures if not self._values[row[0], row[1]]]
+        for design, estimator, _, cause, message in self._in_order(total):
+            designs[estimator][design] = None
+            reasons.setdefault(estimator, message.strip() or cause)
+        return {
+            estimator: f"`{estimator}` failed in every replication of {listing(designs[estimator])}"
+            f", first with: {reason}"
+            for estimator, reason in reasons.items()
+        }
+
+    def _has_one_sample(self, design: str) -> bool:
+        """Did every replication of this design draw the same sample?"""
+        checksums = self._only_samples[design]
+        return self.replications > 1 and len(checksums) == 1 and None not in checksums
+
+    def _truths(self, truth: Truth) -> dict[str, TrueValues]:
+        """The true values by design. It is empty if none were given."""
+        if truth is None:
+            if "truth" not in self._other_columns:
+                return {}
+            truth = "truth"
+        found = {design: self._truths_of(design, truth) for design in self._designs}
         parameters = dict.fromkeys(name for *_, name in sorted(self._first_seen, key=str))
-        return truths.by_design(truth, self._designs, parameters)
+        truths.check_names(found, parameters)
+        for design, estimator, name in self._first_seen:
+            estimated = np.isfinite(self._values[design, estimator][name][:, 0])
+            lacking = estimated & ~np.isfinite(found[design].get(name, 0.0))
+            if lacking.any():
+                raise InputError(
+                    f"`{name}` has an estimate but no finite true value in replication "
+                    f"{self._numbers[design][lacking.argmax()]} of `{design}`."
+                )
+        return found
+
+    def _truths_of(self, design: str, truth: Truth) -> TrueValues:
+        numbers = self._numbers[design]
+        if isinstance(truth, str):
+            return truths.of_column(self._other_columns, truth, design, numbers)
+        if not truths.needs_samples(truth):
+            return truths.of_design(truth, self._designs[design], len(numbers))
+        # A replication in which nothing was estimated needs no truth, and may have no sample.
+        estimated = np.zeros(len(numbers), dtype=bool)
+        for estimator in self._estimators:
+            for _, fields in self._parameters(design, estimator):
+                estimated |= np.isfinite(fields[:, 0])
+        draw = partial(self.sample, design)
+        return truths.of_samples(truth, self._designs[design], draw, estimated)
 
     def _in_order(self, rows: list[Any]) -> list[Any]:
         designs = {label: i for i, label in enumerate(self._designs)}
@@ -220,12 +531,13 @@ class Runs:
         return sorted(rows, key=lambda row: (designs[row[0]], estimators[row[1]], row[2]))
 
     def _parameters(self, design: str, estimator: str) -> Iterator[tuple[str, Array]]:
-        """In the estimator's own order, whichever block finished first."""
+        """Each parameter with its fields, in the estimator's order whichever block ended first."""
         values = self._values[design, estimator]
         for name in sorted(values, key=lambda name: self._first_seen[design, estimator, name]):
             yield name, values[name]
 
     def _record(self, design: str, span: range, block: Block) -> None:
+        self._only_samples[design].add(block.only_sample)
         self._warnings += [(design, name, number, text) for number, name, text in block.warnings]
         seen: dict[str, dict[str, Array]] = defaultdict(dict)
         for replication, by_estimator in zip(span, block.results, strict=True):
@@ -249,7 +561,21 @@ class Runs:
         return values[name]
 
 
-def _named(statistics: Any, truth: Truth) -> dict[str, Measure]:
+def _gaps(a: Array, b: Array, numbers: Array, tolerance: float) -> tuple[Any, ...]:
+    """One row of ``Runs.compare``."""
+    both = ~np.isnan(a) & ~np.isnan(b)
+    only_one = np.isnan(a) != np.isnan(b)
+    with np.errstate(invalid="ignore"):
+        gaps = np.nan_to_num(abs(a - b) / np.maximum(1, abs(a)), nan=np.inf)
+    gaps = np.where(both & (a != b), gaps, 0.0)
+    counts = both.sum(), only_one.sum(), (gaps > tolerance).sum()
+    if not both.any():
+        return *counts, np.nan, None
+    return *counts, gaps.max(), numbers[gaps.argmax()]
+
+
+def _named(statistics: Any) -> dict[str, Measure]:
+    """The statistics by the names under which they are reported."""
     if isinstance(statistics, str) or callable(statistics):
         statistics = [statistics]
     if not isinstance(statistics, Mapping):
@@ -259,9 +585,7 @@ def _named(statistics: Any, truth: Truth) -> dict[str, Measure]:
             if callable(measure) and name.startswith("<"):
                 raise InputError('Give your statistic a name, as in {"iqr": function}.')
             statistics[name] = measure
-    for name, measure in statistics.items():
+    for measure in statistics.values():
         if not callable(measure):
             check_choice("statistic", measure, measures.NAMES)
-        if truth is None and measures.needs_truth(measure):
-            raise InputError(f"The statistic `{name}` needs the true values: pass truth=...")
     return dict(statistics)

@@ -7,7 +7,7 @@ Morris, White and Crowther (2019), and order statistics for the medians.
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,16 +21,35 @@ _WILD = 8  # robust standard deviations from the median
 _RESAMPLES = 400
 MARGIN = 3  # standard errors
 
+Name = Literal[
+    "mean",
+    "bias",
+    "relative_bias",
+    "median",
+    "sd",
+    "variance",
+    "rmse",
+    "mse",
+    "mean_abs_dev",
+    "median_abs_dev",
+    "mean_abs_error",
+    "median_abs_error",
+    "proportion",
+]
 Cell = dict[str, Any]
-# `used` counts the values behind the cell. `rate` is the share itself where the cell is one, so
-# that it stays known as a rate once scaled. `wild_beyond` is the margin, in standard errors, that
-# would be as wide as the robust spread. It is given only where wild values have swollen the error.
-# `skew` is the skewness of a spread's own sampling distribution, by which its error grows with it.
-# `percent` marks a statistic that is a percentage by its definition.
 BLANK: Cell = {
-    **{"ours": np.nan, "mc_se": np.nan, "unstable": False, "robust": np.nan},
-    **{"replications": 0, "used": 0, "rate": np.nan, "wild_beyond": np.nan, "skew": np.nan},
-    "percent": False,
+    "ours": np.nan,
+    "mc_se": np.nan,
+    "unstable": False,
+    "robust": np.nan,  # a robust counterpart, where the statistic is unstable
+    "replications": 0,
+    "used": 0,  # the number of values behind the cell
+    "rate": np.nan,  # the share itself where the cell is one, so that it stays known once scaled
+    # Where wild values have swollen the error: the margin, in standard errors, that would be as
+    # wide as the robust spread.
+    "wild_beyond": np.nan,
+    "skew": np.nan,  # of a spread's sampling distribution, by which its error grows with it
+    "percent": False,  # the statistic is a percentage by its definition
 }
 
 
@@ -44,7 +63,7 @@ def _root_mean_square(x: Array) -> tuple[float, float]:
 
 
 def deviations(x: Array) -> Array:
-    """From the mean, scaled so that their mean square is the unbiased variance."""
+    """The deviations from the mean, scaled so that their mean square is the unbiased variance."""
     return (x - x.mean()) * np.sqrt(len(x) / (len(x) - 1))
 
 
@@ -57,6 +76,7 @@ def _distances(x: Array) -> Array:
 
 
 def skew_of_mean(x: Array) -> float:
+    """The skewness of the sampling distribution of the mean of ``x``."""
     spread = x.std()
     if not 0 < spread < np.inf:
         return np.nan
@@ -66,8 +86,8 @@ def skew_of_mean(x: Array) -> float:
 
 def _median(x: Array) -> tuple[float, float]:
     """The standard error is a quarter of the distribution-free interval of two standard errors."""
-    reach = min(1 / np.sqrt(len(x)), 0.5)
-    low, middle, high = np.quantile(x, [0.5 - reach, 0.5, 0.5 + reach])
+    step = min(1 / np.sqrt(len(x)), 0.5)
+    low, middle, high = np.quantile(x, [0.5 - step, 0.5, 0.5 + step])
     return middle, (high - low) / 4
 
 
@@ -80,6 +100,7 @@ def _median_abs_dev(x: Array) -> tuple[float, float]:
 
 
 def robust_sd(x: Array) -> float:
+    """The median absolute deviation, scaled to equal the SD of normal draws."""
     return np.median(abs(x - np.median(x))) / _NORMAL_MAD
 
 
@@ -121,6 +142,12 @@ _DEFINITIONS = {
         terms=_distances,
     ),
     "median_abs_dev": _Definition(_median_abs_dev),
+    "mean_abs_error": _Definition(
+        lambda x: _mean(abs(x)),
+        lambda x: _robust_rmse(x) * np.sqrt(2 / np.pi),
+        of_errors=True,
+        terms=np.abs,
+    ),
     "median_abs_error": _Definition(lambda x: _median(abs(x)), of_errors=True),
     "proportion": _Definition(lambda x: (x.mean(), x.std() / np.sqrt(len(x)))),
 }
@@ -128,27 +155,58 @@ NAMES = tuple(_DEFINITIONS)
 NEED_TRUTH = tuple(name for name, definition in _DEFINITIONS.items() if definition.of_errors)
 
 
-def statistic(name: str | Callable[[Any], float], values: ArrayLike, truth: float = 0.0) -> Cell:
-    """One cell for ``score``: ``ours``, its ``mc_se``, and the other columns of a summary.
+def statistic(
+    name: Name | Callable[[Any], float], values: ArrayLike, truth: ArrayLike = 0.0
+) -> Cell:
+    """Compute one statistic of some replications, with its Monte Carlo standard error.
 
-    ``name`` may be a function of the values, whose error is then bootstrapped. Missing values are
-    left out, and ``used`` counts the rest. An ``unstable`` cell has a ``robust`` counterpart.
+    Parameters
+    ----------
+    name : str or callable
+        The statistic, such as ``"bias"`` or ``"sd"``. The standard error of a function of the
+        values is bootstrapped.
+    values : array_like
+        One value for each replication. Missing values are left out.
+    truth : float or array_like, default 0
+        The true value, or one for each replication, for statistics of the errors.
+
+    Returns
+    -------
+    dict
+        One cell for ``score``, with the columns of ``Runs.summarise``. ``ours`` is the statistic,
+        ``mc_se`` its standard error, and ``used`` the number of values. An ``unstable`` cell has
+        a ``robust`` counterpart.
+
+    Examples
+    --------
+    >>> cell = wb.statistic("bias", [1.0, 2.0, 3.0], truth=1.5)
+    >>> cell["ours"], round(cell["mc_se"], 3)
+    (0.5, 0.577)
     """
     x = np.asarray(values, dtype=float)
     if x.ndim != 1:
         raise InputError(f"A statistic takes one value for each replication, not shape {x.shape}.")
-    kept = x[~np.isnan(x)]
-    cell = bootstrapped(name, kept) if callable(name) else compute(name, kept, truth)
+    present = ~np.isnan(x)
+    if callable(name):
+        cell = bootstrapped(name, x[present])
+    else:
+        true = np.asarray(truth, dtype=float)
+        if true.size != 1 and true.shape != x.shape:
+            raise InputError(f"`truth` must be one number or {len(x)}, not shape {true.shape}.")
+        cell = compute(name, x[present], np.broadcast_to(true, x.shape)[present])
     cell["replications"] = len(x)
     return stored_outputs.cell_as_stored(cell)
 
 
-def compute(name: str, values: Array, truth: float = 0.0) -> Cell:
+def compute(name: str, values: Array, truth: float | Array = 0.0) -> Cell:
+    """The cell of a named statistic. No value may be missing."""
     check_choice("statistic", name, NAMES)
     definition = _DEFINITIONS[name]
-    x = np.asarray(values, dtype=float) - (truth if definition.of_errors else 0.0)
+    x = np.asarray(values, dtype=float)
+    if definition.of_errors:
+        x = x - truth
     if name == "relative_bias":
-        if truth == 0:
+        if np.any(truth == 0):
             raise InputError("A relative bias needs a true value other than zero.")
         x = x / truth
     cell = BLANK | {"used": len(x)}
@@ -203,11 +261,13 @@ def bootstrapped(function: Callable[..., float], *columns: Array) -> Cell:
 
 
 def check_count(name: str, value: Any, least: int) -> None:
+    """Refuse a value that is not a whole number of at least ``least``."""
     if not isinstance(value, Integral) or value < least:
         raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}.")
 
 
 def _without_extremes(x: Array) -> Any:
+    """The positions of all values but the 1% that lie farthest from the median."""
     return np.argsort(abs(x - np.median(x)), kind="stable")[: len(x) - len(x) // 100]
 
 
@@ -222,10 +282,11 @@ def _rests_on_few(definition: _Definition, x: Array) -> bool:
 
 
 def _wild_beyond(definition: _Definition, x: Array, mc_se: float) -> float:
+    """The robust spread in standard errors, if wild values have doubled the error. Else NaN."""
     spread = robust_sd(x)
     tame = x[abs(x - np.median(x)) <= _WILD * spread]
     if spread <= 1e-12 * abs(np.median(x)) or not 2 <= len(tame) < len(x):
         return np.nan
     # Squares are compared on the scale of their roots: d(s²) = 2·s·ds.
-    reach = spread if definition.power == 1 else 2 * spread**2
-    return float(reach / mc_se) if mc_se > 2 * definition.compute(tame)[1] else np.nan
+    width = spread if definition.power == 1 else 2 * spread**2
+    return float(width / mc_se) if mc_se > 2 * definition.compute(tame)[1] else np.nan

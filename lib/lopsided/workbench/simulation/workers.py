@@ -11,8 +11,8 @@ from lopsided.errors import InputError
 from lopsided.workbench.simulation import deadline
 from lopsided.workbench.simulation.blocks import Block, Experiment
 from lopsided.workbench.simulation.guards import freshness, values
-from lopsided.workbench.simulation.guards.fingerprint import Reach
-from lopsided.workbench.simulation.guards.parcel import Origin, Parcel
+from lopsided.workbench.simulation.guards.fingerprint import Dependencies
+from lopsided.workbench.simulation.packing import Origin, PackedExperiment
 
 Task = tuple[Experiment, range]
 Finished = tuple[int, Block]  # with the task's position
@@ -21,22 +21,25 @@ Finished = tuple[int, Block]  # with the task's position
 class Workers:
     """Runs the blocks of one study."""
 
-    def __init__(self, reach: Reach, jobs: int | None, scheduler: str | None) -> None:
-        self._reach, self._jobs, self._scheduler = reach, jobs or -1, scheduler
-        self._parcels: dict[str, Parcel] = {}
-        self._names = freshness.read_only(reach.functions)
-        self._gists = values.gists(reach.modules, self._names)
+    def __init__(self, dependencies: Dependencies, jobs: int | None, scheduler: str | None) -> None:
+        self._dependencies = dependencies
+        self._jobs = jobs or -1
+        self._scheduler = scheduler
+        self._packed: dict[tuple[Any, ...], PackedExperiment] = {}
+        self._names = freshness.names_only_read(dependencies.functions)
+        self._values_at_start = values.digests(dependencies.modules, self._names)
 
     def run_here(self, experiment: Experiment, replications: range) -> Block:
+        """Run one block in this process, or in its child if there is a time limit."""
         if experiment.timeout:
-            return deadline.run(self._parcel(experiment), replications)
+            return deadline.run(self._pack(experiment), replications)
         return experiment.run(replications)
 
     def run(self, tasks: list[Task]) -> Iterator[Finished]:
-        """Each block as it finishes, in any order."""
+        """Give each block as it finishes, in any order."""
         if not self._scheduler and (len(tasks) == 1 or joblib.effective_n_jobs(self._jobs) == 1):
             return ((i, self.run_here(*task)) for i, task in enumerate(tasks))
-        packed = [(i, self._parcel(one), block) for i, (one, block) in enumerate(tasks)]
+        packed = [(i, self._pack(one), span) for i, (one, span) in enumerate(tasks)]
         if self._scheduler:
             return _on_dask(packed, self._scheduler)
         parallel = joblib.Parallel(
@@ -46,24 +49,32 @@ class Workers:
 
     @cached_property
     def _origin(self) -> Origin:
-        freshness.refuse_patched(self._reach.modules)
-        now = values.gists(self._reach.modules, self._names)
-        return Origin.here(self._reach, values.steady(self._gists, now))
+        freshness.refuse_patched(self._dependencies.modules)
+        now = values.digests(self._dependencies.modules, self._names)
+        return Origin.here(self._dependencies, values.without_scratch(self._values_at_start, now))
 
-    def _parcel(self, experiment: Experiment) -> Parcel:
-        if experiment.label not in self._parcels:
+    def _pack(self, experiment: Experiment) -> PackedExperiment:
+        key = (
+            experiment.label,
+            tuple(experiment.estimators),
+            experiment.resets_design,
+            experiment.looks_for_shared_state,
+        )
+        if key not in self._packed:
             # Under a timeout nothing runs here, so a draw would go unseen.
-            if self._reach.has_drawn() or (experiment.timeout and self._reach.streams):
+            unseen = experiment.timeout and self._dependencies.streams
+            if unseen or self._dependencies.has_drawn():
                 raise InputError(
                     "This study keeps a random stream of its own, whose numbers every worker "
                     "would repeat. Draw from the generator's second argument, and give an "
                     "estimator an argument named `rng`. Or run it with jobs=1 and no timeout."
                 )
-            self._parcels[experiment.label] = Parcel.pack(experiment, self._origin)
-        return self._parcels[experiment.label]
+            self._packed[key] = PackedExperiment.pack(experiment, self._origin)
+        return self._packed[key]
 
 
 def connect(scheduler: str) -> Any:
+    """A client of the Dask scheduler at this address."""
     try:
         from distributed import Client
     except ImportError:
@@ -76,14 +87,16 @@ def connect(scheduler: str) -> Any:
         raise InputError(f"No Dask scheduler answers at {scheduler}: {error}") from error
 
 
-def _run(position: int, parcel: Parcel, replications: range) -> Finished:
-    if parcel.timeout:
-        return position, deadline.run(parcel, replications)
-    with parcel.opened() as experiment:
+def _run(position: int, packed: PackedExperiment, replications: range) -> Finished:
+    if packed.timeout:
+        return position, deadline.run(packed, replications)
+    with packed.opened() as experiment:
         return position, experiment.run(replications)
 
 
-def _on_dask(tasks: list[tuple[int, Parcel, range]], scheduler: str) -> Iterator[Finished]:
+def _on_dask(
+    tasks: list[tuple[int, PackedExperiment, range]], scheduler: str
+) -> Iterator[Finished]:
     """Dask's scheduler gives a lost worker's blocks to another, which draws the same samples."""
     with connect(scheduler) as client:
         from distributed import as_completed

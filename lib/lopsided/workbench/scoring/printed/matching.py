@@ -1,5 +1,6 @@
 """Which cell of ours each printed number stands for."""
 
+from collections.abc import Mapping
 from functools import cache
 
 import pandas as pd
@@ -27,6 +28,11 @@ def respelt(printed: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
 
     matched = pd.DataFrame(map(meant, keys), printed.index, KEY)
     return printed.assign(**matched)
+
+
+def find(label: str, by_label: Mapping[str, str]) -> str | None:
+    """The entry for a printed label, however that is spelt."""
+    return next((entry for ours, entry in by_label.items() if folded(ours) == folded(label)), None)
 
 
 def hint(row: pd.Series, cells: pd.DataFrame) -> str:

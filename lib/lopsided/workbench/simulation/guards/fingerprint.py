@@ -1,97 +1,145 @@
-"""A digest of an experiment, and a list of the code and the files that it can reach."""
+"""A digest of a study's functions and designs, and a list of what they depend on."""
 
-import dis
 import hashlib
-import io
 import os
 import pickle
 import random
 import re
 import sys
+import zlib
 from collections.abc import Iterable
 from copyreg import dispatch_table
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path, PurePath
-from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from types import CodeType, FunctionType, ModuleType, SimpleNamespace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lopsided.workbench.simulation import copies
-from lopsided.workbench.simulation.guards import freshness, ledger
+from lopsided.workbench.simulation import streams
+from lopsided.workbench.simulation.guards import (
+    bytecode,
+    files,
+    freshness,
+    own_code,
+    relevant_source,
+    watch,
+)
 
-_GLOBAL_LOADS = ("LOAD_GLOBAL", "LOAD_NAME")
 _STREAMS = (np.random.Generator, np.random.RandomState, random.Random)
 _FILE_NAME = re.compile(r"[^\n\0]{1,250}\.[A-Za-z]\w{0,7}")
 
 
-@dataclass
-class Reach:
-    """What a description met on its way. ``obstacle`` is why it could not describe it all."""
+class ForeignFunction:
+    """A function in another language. Its state is not Python's, so ``state`` passes over it."""
 
-    names: set[str] = field(default_factory=set)
+
+@dataclass
+class Dependencies:
+    """What ``describe`` met on its way through some functions and values."""
+
+    module_names: set[str] = field(default_factory=set)
     functions: list[FunctionType] = field(default_factory=list)
     memoised: list[Any] = field(default_factory=list)
+    words: set[str] = field(default_factory=set)  # every name that the code or its text spells
     file_names: set[str] = field(default_factory=set)
-    variables: dict[str, str | None] = field(default_factory=dict)  # of the environment
+    environment: dict[str, str | None] = field(default_factory=dict)
     streams: dict[Any, bytes] = field(default_factory=dict)  # each with its state when it was met
-    obstacle: str = ""
+    obstacle: str = ""  # why some part could not be described
 
     def has_drawn(self) -> bool:
-        """From a stream that the code keeps, and that no replication's seed reaches."""
+        """Has the code drawn from a stream that it keeps, which no replication's seed reaches?"""
         return any(pickle.dumps(stream) != state for stream, state in self.streams.items())
 
     @cached_property
     def modules(self) -> dict[str, ModuleType]:
-        return freshness.imported_by(self.names)
+        """The user's modules that the code comes from or imports."""
+        return freshness.imported_by(self.module_names)
 
-    def files(self) -> ledger.Digests:
-        """The files that the code names, which covers readers that Python does not see."""
+    def named_files(self) -> files.Digests:
+        """The files that the code names. This covers readers that Python does not see."""
         folders = {Path.cwd(), *(Path(str(m.__file__)).parent for m in self.modules.values())}
         paths = [os.path.normpath(folder / name) for name in self.file_names for folder in folders]
-        paths += [str(part) for p in paths if p.endswith(".parquet") for part in Path(p).rglob("*")]
-        return {p: ledger.file_digest(p) for p in sorted(paths) if os.path.isfile(p)}  # noqa: PTH113
+        for path in list(paths):
+            if path.endswith(".parquet"):  # it may be a folder of parts
+                paths += map(str, Path(path).rglob("*"))
+        return {path: files.digest(path) for path in sorted(paths) if os.path.isfile(path)}  # noqa: PTH113
 
 
-def describe(thing: Any, reach: Reach) -> str:
-    """A digest of the thing. What it refers to is added to ``reach``."""
-    buffer = io.BytesIO()
+def describe(thing: Any, dependencies: Dependencies) -> str:
+    """A digest of the thing, which is the same in every process. It fills ``dependencies``."""
+    digest = hashlib.sha256()
     try:
-        _Describer(buffer, reach).dump(thing)
+        _Describer(SimpleNamespace(write=digest.update), dependencies).dump(thing)
     except Exception as error:  # an object's own __reduce__ may raise anything
-        reach.obstacle = str(error)
-    return hashlib.sha256(buffer.getvalue()).hexdigest()
+        dependencies.obstacle = str(error)
+    return digest.hexdigest()
 
 
-def surroundings(reach: Reach) -> list[Any]:
-    """The library, the installed packages, and the user's own modules."""
+class State(NamedTuple):
+    """A quick checksum of an object, which changes when the object does."""
+
+    checksum: int
+    size: int  # in bytes
+
+
+def state(thing: Any, ignoring: Iterable[Any] = (), with_code: bool = False) -> State | None:
+    """The state of a value, or None where it cannot be taken.
+
+    ``with_code`` also covers the variables that functions and classes hold or refer to.
+    """
+    checksum = _Checksum()
+    try:
+        with watch.unwatched():
+            _StateDescriber(checksum, ignoring, with_code).dump(thing)
+    except Exception:
+        return None
+    return State(checksum.value, checksum.size)
+
+
+def installation() -> list[Any]:
+    """Python, lopsided, and every installed package."""
     packages = sorted(
         (path.name, path.stat().st_mtime_ns)
         for entry in sys.path
         for path in Path(entry).glob("*.dist-info")
     )
-    own = {name: ledger.file_digest(str(m.__file__)) for name, m in sorted(reach.modules.items())}
-    return [sys.version, ledger.library_digest(), packages, own]
+    return [sys.version, own_code.library_digest(), packages]
+
+
+class _Checksum:
+    value = 0
+    size = 0
+
+    def write(self, data: Any) -> None:
+        raw = pickle.PickleBuffer(data).raw()
+        self.value = zlib.crc32(raw, self.value)
+        self.size += len(raw)
 
 
 class _Describer(pickle.Pickler):
     """Pickles the user's functions and classes by what they do, and not by name or file."""
 
-    def __init__(self, file: io.BytesIO, reach: Reach) -> None:
+    def __init__(self, file: Any, dependencies: Dependencies) -> None:
         super().__init__(file, protocol=5)
         self._seen: set[int] = set()
-        self._reach = reach
+        self._found = dependencies
 
-    def persistent_id(self, thing: Any) -> None:
-        if isinstance(thing, PurePath) or (type(thing) is str and _FILE_NAME.fullmatch(thing)):
-            self._reach.file_names.add(str(thing))
+    def persistent_id(self, thing: Any) -> Any:
+        """Pickle calls this for every object, text included."""
+        if isinstance(thing, PurePath):
+            self._found.file_names.add(str(thing))
+        elif type(thing) is str:
+            self._found.words.update(relevant_source.words_in(thing))
+            if _FILE_NAME.fullmatch(thing):
+                self._found.file_names.add(thing)
 
     def reducer_override(self, thing: Any) -> Any:
-        if reference := copies.by_reference(thing):
+        if reference := streams.by_reference(thing):
             return reference
         if type(thing) in _STREAMS:
-            self._reach.streams[thing] = pickle.dumps(thing)
+            self._found.streams[thing] = pickle.dumps(thing)
         description = self._describe(thing)
         if description is not None:
             return tuple, (description,)
@@ -99,13 +147,14 @@ class _Describer(pickle.Pickler):
             if not isinstance(thing, type | FunctionType) and type(thing) not in dispatch_table:
                 thing.__reduce_ex__(5)
         except Exception as error:  # go on, to find the rest of the code
-            self._reach.obstacle = str(error)
+            self._found.obstacle = str(error)
             return tuple, ()
         return NotImplemented
 
     def _describe(self, thing: Any) -> list[Any] | None:
+        """What stands for the thing, or None where pickle's own description will do."""
         if isinstance(thing, ModuleType):
-            self._reach.names.add(thing.__name__)
+            self._found.module_names.add(thing.__name__)
             return [thing.__name__]
         if isinstance(thing, CodeType):
             constants = [
@@ -113,8 +162,10 @@ class _Describer(pickle.Pickler):
                 for item in thing.co_consts
             ]
             return [thing.co_code, constants, thing.co_names, thing.co_varnames]
-        if isinstance(thing, property | cached_property):
-            return [thing.fget if isinstance(thing, property) else thing.func]
+        if isinstance(thing, property):
+            return [thing.fget]
+        if isinstance(thing, cached_property):
+            return [thing.func]
         if isinstance(thing, FunctionType | type):
             return self._describe_definition(thing)
         # Compiled, memoised, static and class methods all keep the plain function.
@@ -122,18 +173,20 @@ class _Describer(pickle.Pickler):
         if not isinstance(wrapped, FunctionType) or _is_own(type(thing).__module__):
             return None
         if hasattr(thing, "cache_clear") and _is_own(wrapped.__module__):
-            self._reach.memoised.append(thing)
+            self._found.memoised.append(thing)
         return [wrapped]
 
     def _describe_definition(self, thing: FunctionType | type) -> list[Any] | None:
         own = _is_own(thing.__module__)
-        if not own and "<" not in thing.__qualname__ and not hasattr(thing, "__wrapped__"):
+        is_importable = "<" not in thing.__qualname__ and not hasattr(thing, "__wrapped__")
+        if is_importable and not own:
             return None
         if id(thing) in self._seen:
             return [thing.__qualname__]
         self._seen.add(id(thing))
         if own:
-            self._reach.names.add(str(thing.__module__))
+            self._found.module_names.add(str(thing.__module__))
+            self._found.words.add(thing.__qualname__.partition(".")[0])
         if isinstance(thing, type):
             members = {
                 name: member
@@ -141,31 +194,70 @@ class _Describer(pickle.Pickler):
                 if isinstance(member, FunctionType) or not name.startswith(("__", "_abc"))
             }
             return [thing.__qualname__, thing.__bases__, members]
-        cells = [cell.cell_contents for cell in thing.__closure__ or ()]
-        parts = [thing.__code__, thing.__defaults__, thing.__kwdefaults__, cells]
-        return [*parts, vars(thing), self._globals(thing, cells)] if own else parts
+        closure = [cell.cell_contents for cell in thing.__closure__ or ()]
+        parts = [thing.__code__, thing.__defaults__, thing.__kwdefaults__, closure]
+        if own:
+            parts += [vars(thing), self._globals(thing, closure)]
+        return parts
 
-    def _globals(self, function: FunctionType, cells: list[Any]) -> list[Any]:
+    def _globals(self, function: FunctionType, closure: list[Any]) -> list[Any]:
         """The globals that the function loads, and what it may take from the user's modules."""
-        codes = list(freshness.nested(function.__code__))
-        steps = [step for code in codes for step in dis.get_instructions(code)]
-        loaded = {step.argval for step in steps if step.opname in _GLOBAL_LOADS}
-        imported = {step.argval for step in steps if step.opname == "IMPORT_NAME"}
-        self._reach.names |= imported
-        self._reach.functions.append(function)
+        codes = list(bytecode.nested(function.__code__))
+        constants = [constant for code in codes for constant in code.co_consts]
+        loaded = set(bytecode.names_given_to(function.__code__, "LOAD_GLOBAL", "LOAD_NAME"))
+        for formula in (text for text in constants if type(text) is str and "~" in text):
+            loaded.update(re.findall(r"(\w+)\(", formula))  # the functions that it calls
+        imported = bytecode.names_given_to(function.__code__, "IMPORT_NAME")
+        self._found.module_names |= imported
+        self._found.functions.append(function)
         scope = function.__globals__
         values = {name: scope[name] for name in sorted(loaded & scope.keys())}
-        holders = [*values.values(), *cells, *map(sys.modules.get, sorted(imported))]
         names = sorted({name for code in codes for name in code.co_names})
-        variables = {}
-        if not {"environ", "getenv"}.isdisjoint(names):
-            words = [c for code in codes for c in code.co_consts] + list(values.values())
-            variables = {w: os.getenv(w) for w in words if type(w) is str and w.isidentifier()}
-        self._reach.variables |= variables
-        return [values, variables, _attributes(holders, names, set())]
+        environment = {}
+        if "environ" in names or "getenv" in names:
+            for word in (*constants, *values.values()):
+                if type(word) is str and word.isidentifier():
+                    environment[word] = os.getenv(word)
+        self._found.environment |= environment
+        holders = [*values.values(), *closure, *map(sys.modules.get, sorted(imported))]
+        return [values, environment, _attributes(holders, names, set())]
+
+
+class _StateDescriber(_Describer):
+    """Describes only what a replication could change, and collects no dependencies."""
+
+    def __init__(self, file: Any, ignoring: Iterable[Any], with_code: bool) -> None:
+        super().__init__(file, Dependencies())
+        self._ignored = set(map(id, ignoring))
+        self._with_code = with_code
+
+    def persistent_id(self, thing: Any) -> Any:
+        if id(thing) in self._ignored or isinstance(thing, ForeignFunction):
+            return b"ignored"
+        if isinstance(thing, FunctionType | type) and not self._with_code:
+            return thing.__qualname__.encode()
+        # Equal texts are the same state, whether or not they are one object.
+        return thing.encode(errors="replace") if type(thing) is str else None
+
+    def _describe(self, thing: Any) -> list[Any] | None:
+        lazy = _cached_properties(type(thing))  # type: ignore[arg-type]
+        if not (lazy and hasattr(thing, "__dict__")):
+            return super()._describe(thing)
+        if id(thing) in self._seen:
+            return []
+        self._seen.add(id(thing))
+        return [{name: value for name, value in vars(thing).items() if name not in lazy}]
+
+
+@lru_cache(256)
+def _cached_properties(kind: type) -> set[str]:
+    """Filling one of these in is no change of state."""
+    members = (member for base in kind.__mro__ for member in vars(base).items())
+    return {name for name, member in members if type(member) is cached_property}
 
 
 def _attributes(holders: Iterable[Any], names: list[str], seen: set[str]) -> list[Any]:
+    """What the user's modules among ``holders`` have under these names, and so on within them."""
     found: list[Any] = []
     for module in holders:
         if isinstance(module, ModuleType) and module.__name__ not in seen:
@@ -182,4 +274,4 @@ def _is_own(name: str | None) -> bool:
     if module is None or name == "__main__":
         return True
     place = vars(module).get("__file__") or next(iter(vars(module).get("__path__", ())), "<")
-    return ledger.is_own(place)
+    return own_code.is_own(place)
