@@ -17,6 +17,9 @@ TALLY: Counter[str] = Counter()
 FILES_READ: set[str] = set()
 # The R packages that a study's code names. A worker may be the only process to load one.
 R_PACKAGES: set[str] = set()
+# The tables that were read out of a manuscript by their label, and all the manuscripts' files.
+TYPED_TABLES: list[dict[str, Any]] = []
+MANUSCRIPT_FILES: set[str] = set()
 
 
 def emit(data: dict[str, str], **for_report: Any) -> None:

@@ -1,11 +1,12 @@
 """A paper's printed numbers, from a table laid out as the journal has it or from a list."""
 
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -13,9 +14,11 @@ from lopsided._files import read_cells
 from lopsided._files.reading import Reading
 from lopsided._shipped_files import DATA
 from lopsided.errors import InputError, LopsidedWarning, check_choice, listing
+from lopsided.workbench import activity
+from lopsided.workbench.scoring.printed import document, latex, layout, numbers, sources
 from lopsided.workbench.scoring.printed import labels as printed_labels
-from lopsided.workbench.scoring.printed import layout, numbers, sources
 from lopsided.workbench.scoring.printed.keys import Renamed, Scale, Scheme
+from lopsided.workbench.scoring.printed.sheet import Sheet
 from lopsided.workbench.scoring.verdicts import KEY
 
 Levels = Sequence[str | None] | str | None
@@ -24,44 +27,93 @@ Levels = Sequence[str | None] | str | None
 def published(
     source: str | Path,
     *,
+    label: str | None = None,
     rows: Levels = None,
     columns: Levels = None,
     labels: Renamed | None = None,
     brackets: Levels = None,
     scale: Scale = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     separator: str | None = None,
     **key: Any,
 ) -> pd.DataFrame:
-    """Printed numbers for ``score``, one a row, as text with their digits and without a scale.
+    """Read the numbers that a paper prints, for ``score``.
 
-    ``source`` is a shipped paper's name, a CSV, Excel, Markdown or LaTeX file, or pasted text.
-    ``rows`` names its leading columns and ``columns`` its header rows: each a part of the key, a
-    field of the design, or None to skip it. A keyword gives each part that the table leaves unsaid.
-    ``labels`` renames a label, or gives it a dict of the key's parts. ``brackets`` names the
-    statistics in brackets. ``scale`` is the factor by which numbers were enlarged, if no label
-    says so, or a dict of them by statistic. With no ``rows`` or ``columns``, the file is a list
-    with the key's five columns and ``printed``.
+    Each number gets a key of five parts: its table, design, estimator, parameter and statistic.
+    With neither ``rows`` nor ``columns``, the source is a list with a column for each part of the
+    key, and one named ``printed``.
+
+    Parameters
+    ----------
+    source : str or Path
+        A shipped paper's name, a file, or the table itself as text. It may be CSV, Excel, LaTeX,
+        Markdown, HTML, or columns aligned by spaces.
+    label : str, optional
+        The ``\\label`` of one table in a whole LaTeX manuscript, whose ``\\input`` commands are
+        followed. It also names the table, unless ``table`` is given.
+    rows, columns : str or list, optional
+        What the leading columns and the header rows are. Each is a part of the key, a field of
+        the design, or None to skip it.
+    labels : dict, optional
+        For a printed label: another name, a dict of the key's parts, or None to leave out its row
+        or column.
+    brackets : str or list, optional
+        The statistics that are printed in brackets. None skips one.
+    scale : float or dict, optional
+        The factor by which the numbers were enlarged, where no label says so. A dict gives one
+        for each statistic.
+    decimal : {".", ","}, optional
+        The decimal mark, where the table leaves it in doubt.
+    sheet, encoding, separator : str, optional
+        How to read the file, where that is in doubt.
+    **key
+        Each part of the key, or field of the design, that the table leaves unsaid.
+
+    Returns
+    -------
+    DataFrame
+        A row for each number. ``printed`` is text with the printed digits, and any scale undone.
+
+    Examples
+    --------
+    >>> table = "Method,Bias (SD)\\nML,0.11 (0.50)\\nFirth,0.01 (0.40)"
+    >>> printed = wb.published(
+    ...     table, rows="estimator", columns="statistic", table=1, n=50, parameter="slope"
+    ... )
+    >>> printed[["design", "estimator", "statistic", "printed"]]
+      design estimator statistic printed
+    0   n=50        ML      Bias    0.11
+    1   n=50        ML        SD    0.50
+    2   n=50     Firth      Bias    0.01
+    3   n=50     Firth        SD    0.40
     """
     check_choice("decimal", decimal, (".", ",", None))
     side, top = _levels(rows), _levels(columns)
     if not (side or top):
-        options = dict(labels=labels, brackets=brackets, scale=scale, sheet=sheet)  # noqa: C408
-        options |= {"encoding": encoding, "separator": separator, **key}
+        options = {"label": label, "labels": labels, "brackets": brackets, "scale": scale}
+        options |= {"sheet": sheet, "encoding": encoding, "separator": separator, **key}
         given = [name for name, value in options.items() if value is not None]
         if given or sources.is_pasted(source):
             raise InputError(f"{listing(given) or 'A pasted table'} needs `rows` and `columns`.")
         return _listed(source, decimal)
 
+    if label is not None and "table" not in (*side, *top):
+        key.setdefault("table", label)
     scheme = Scheme([*side, *top], key, labels or {}, _levels(brackets), scale, decimal)
     _check(scheme)
     name = "The pasted table" if sources.is_pasted(source) else Path(source).name
     reading = Reading(sheet=sheet, encoding=encoding, separator=separator, decimal=decimal)
     try:
-        content = sources.load(source, reading)
-        frame = pd.DataFrame(scheme.read(layout.entries(content, len(side), len(top))))
+        if label is None:
+            content = sources.load(source, reading, len(side), len(top))
+        else:
+            name += f", {label}"
+            content = _from_manuscript(source, label, reading)
+        entries = layout.entries(content, len(side), len(top))
+        _refuse_numbers_as_header(entries, top, content, scheme)
+        frame = pd.DataFrame(scheme.read(entries))
         if frame.empty:
             raise InputError("There are no numbers in it.")
         if scale is None:
@@ -71,8 +123,43 @@ def published(
     _restore_zeros(frame, frame.pop("unformatted"), reading)
     for note in reading.notes:
         warnings.warn(f"{name}: {note}", LopsidedWarning, stacklevel=2)
+    if label is not None and not sources.is_pasted(source):
+        activity.TYPED_TABLES[-1]["tables"] = frame["table"].unique().tolist()
     frame.attrs["paper"] = "pasted" if sources.is_pasted(source) else Path(source).stem
     return frame
+
+
+def _from_manuscript(source: str | Path, label: str, reading: Reading) -> Sheet:
+    if reading.sheet is not None or reading.separator:
+        raise InputError("A manuscript has no `sheet` or `separator`.")
+    manuscript = document.Document.open(source, reading.encoding)
+    table = manuscript.table(label)
+    if not sources.is_pasted(source):
+        # The report rests on this table, and not on the rest of the manuscript.
+        activity.MANUSCRIPT_FILES.update(map(str, manuscript.files))
+        typed = {"path": str(manuscript.files[0]), "label": label, "encoding": reading.encoding}
+        activity.TYPED_TABLES.append(typed | {"digest": document.digest(table), "tables": []})
+    return sources.tidied(latex.read(table, strict=True))
+
+
+def _refuse_numbers_as_header(
+    entries: list[layout.Entry], top: list[str | None], content: Sheet, scheme: Scheme
+) -> None:
+    """A header may be missing, or have fewer rows than `columns` says. Numbers then stand in."""
+    if not (top and entries):
+        return
+    headings = {entry.top[-1] for entry in entries} - {""}
+    if not headings or headings & scheme.renamed.keys():
+        return
+    if not all(re.fullmatch(r"[-+]?\d*[.,]\d+%?", numbers.parts(one)[0]) for one in headings):
+        return
+    if content.header_is_empty and top[-1] in (*KEY, None):
+        raise InputError("Its header is empty. Write each column's label in it.")
+    if top[-1] in ("parameter", "statistic"):
+        raise InputError(
+            f"The labels for `{top[-1]}` would be the numbers {listing(sorted(headings))}. Is a "
+            "header row missing? If they are labels, rename them with labels=."
+        )
 
 
 def _levels(names: Levels) -> list[str | None]:
@@ -95,12 +182,12 @@ def _check(scheme: Scheme) -> None:
 
 
 def _refuse_unplaced_scale(sentences: list[str], frame: pd.DataFrame) -> None:
-    """A title's scale that no label repeats. A column of percentages does not account for ×100."""
+    """Refuse a scale that only a title or a note gives, since it may not be for every number."""
     plain = frame["scale"].eq(1)
     labels = {label for own in (*frame["row"], *frame["column"]) for label in own}
-    placed = (
-        any(map(printed_labels.mentions_factor, labels)) or not frame["scale"].isin([1, 100]).all()
-    )
+    # A column of percentages does not account for a title's "×100".
+    has_other_scale = not frame["scale"].isin([1, 100]).all()
+    placed = has_other_scale or any(map(printed_labels.mentions_factor, labels))
     for sentence in sentences:
         factor = printed_labels.mentions_factor(sentence) and plain.any() and not placed
         if factor or (printed_labels.mentions_percent(sentence) and plain.all()):
@@ -127,6 +214,7 @@ def _restore_zeros(frame: pd.DataFrame, unformatted: pd.Series, reading: Reading
 
 
 def _listed(source: str | Path, decimal: str | None) -> pd.DataFrame:
+    """Read a file that has one printed number in each row."""
     shipped = DATA / "published" / f"{source}.csv"
     frame = read_cells(shipped if shipped.is_file() and not Path(source).suffix else Path(source))
     frame = frame.rename(columns=str.casefold)

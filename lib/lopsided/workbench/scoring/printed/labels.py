@@ -40,19 +40,22 @@ def scale_in(label: str) -> tuple[str, float | None]:
 
 
 def mentions_factor(sentence: str) -> bool:
+    """Does the sentence say that numbers were multiplied by a power of ten?"""
     return any(pattern.search(sentence) for pattern in _FACTORS)
 
 
 def mentions_percent(sentence: str) -> bool:
+    """Does the sentence say that numbers are percentages?"""
     return bool(_IN_PERCENT.search(sentence))
 
 
 def is_percent(label: str) -> bool:
+    """Does the label mark its numbers as percentages?"""
     return bool(re.search(r"(?i)%|per ?cent", label)) and scale_in(label)[1] == 100
 
 
 def design_fields(name: str, label: str) -> str:
-    """ "n = 2,500, ρ = 0.5" as "n=2500;ρ=0.5". Under a field's own name, "2,500" will do."""
+    """Spell "n = 2,500, ρ = 0.5" as "n=2500;ρ=0.5". Under a field's name, "2,500" will do."""
     label = re.sub(r"(?<=\d)[,\s](?=\d{3}\b)(?<!\b0,)", "", label).replace("−", "-")
     label = re.sub(r"\s*=\s*", "=", label)
     if name != "design":
@@ -63,6 +66,7 @@ def design_fields(name: str, label: str) -> str:
 
 
 def without_marks(label: str) -> str:
+    """The label without any footnote marks at its end."""
     return _FOOTNOTE.sub("", label).strip()
 
 

@@ -17,11 +17,14 @@ _POWER = re.compile(
     r"(?:\s*[×xX*·⋅]\s*|^([<>]?)(?=10(?:⁻|\^\(?-)))10(?:\^\(?([-+]?\d+)\)?|([⁻⁺]?[⁰¹²³⁴-⁹]+))"
 )
 _NUMBER = re.compile(r"([<>]?)([-+]?)([\d.,]*\d[.]?)([eE][-+]?\d+)?(%?)")
+_RANGE = re.compile(rf"(.*?[\d%])(\s*)({_DASHES.pattern})(.*\d.*)")
 _BRACKET = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]|\{([^{}]*)\}|(?:±|\+/-)([^(\[{]*)")
 
 
 @dataclass(frozen=True)
 class Number:
+    """A printed number, kept as text so that its last digit is known."""
+
     digits: str  # such as -0.030 or 1.2e-3
     bound: str = ""
     percent: bool = False
@@ -34,17 +37,18 @@ class Number:
         return self.bound + format(value, "f" if -12 < int(value.as_tuple().exponent) <= 0 else "e")
 
 
-def parts(cell: str) -> list[str]:
-    """The cell's own entry, then what each bracket holds. A blank is ''."""
+def parts(cell: str, split_pairs: bool = False) -> list[str]:
+    """The cell's own entry, then what each bracket holds. A blank is ''.
+
+    With ``split_pairs``, a bracket that holds the two ends of a range gives two parts.
+    """
+    if split_pairs:
+        cell = re.sub(r"[(\[]([^()\[\]]*)[)\]]", _as_two_brackets, cell)
     text = _DASHES.sub("-", cell)
     text = _POWER.sub(_exponent, text.replace("< ", "<").replace("> ", ">"))
     text = re.sub(r"\^\(([^()]*)\)", r"^\1", text)
     bracketed = ["".join(groups) for groups in _BRACKET.findall(text)]
     return [_bare(part) for part in (_BRACKET.sub("", text), *bracketed)]
-
-
-def is_number(part: str) -> bool:
-    return bool(_NUMBER.fullmatch(part))
 
 
 def decimal_mark(entries: Iterable[str]) -> str | None:
@@ -58,6 +62,7 @@ def decimal_mark(entries: Iterable[str]) -> str | None:
 
 
 def read(part: str, decimal: str | None) -> Number:
+    """One of a cell's parts as a number. ``decimal`` is the table's mark, if that is known."""
     if not (match := _NUMBER.fullmatch(part)):
         raise InputError(
             "it is not one number. Write it like -0.03, 94.5%, <0.001, 1.2e-3 or 0.03 (0.01), "
@@ -71,7 +76,28 @@ def read(part: str, decimal: str | None) -> Number:
     whole = whole.replace(comma, "") if _grouped(whole, comma) else whole
     if comma in whole or not (fraction or "0").isdigit():
         raise InputError("the table mixes decimal points and commas. Write one kind throughout.")
-    return Number(f"{sign}{whole}{'.' * bool(mark)}{fraction}{exponent}", bound, bool(percent))
+    digits = f"{whole}.{fraction}" if mark else whole
+    return Number(sign + digits + exponent, bound, bool(percent))
+
+
+def _as_two_brackets(bracket: re.Match[str]) -> str:
+    """ "(a, b)", "(a; b)", "(a to b)" or "(a–b)" as "(a)(b)". Anything else stays as it is."""
+    inside = bracket[1].strip()
+    ends = re.split(r"\s*;\s*|\s*,\s+|\s+to\s+", inside)
+    if (
+        len(ends) == 1
+        and inside.count(",") == 1
+        and re.search(r"\..*,|,\W*[-−+]|,\d\.\d\d?\b", inside)
+    ):
+        ends = inside.split(",")
+    if len(ends) == 1 and (found := _RANGE.fullmatch(inside)):
+        low, before, dashes, high = found.groups()
+        if dashes == "--" and not _DASHES.match(low):  # LaTeX's dash for a range
+            dashes = "–"
+        # The rest could be a dash or a minus sign: "-0.2--0.1" and "-0.2 -0.1".
+        if dashes != "--" and not (before and not high[0].isspace() and len(dashes) == 1):
+            ends = [low, high if len(dashes) == 1 else f"-{high}"]
+    return "({})({})".format(*ends) if len(ends) == 2 else bracket[0]
 
 
 def _exponent(match: re.Match[str]) -> str:

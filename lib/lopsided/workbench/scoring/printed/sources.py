@@ -1,10 +1,9 @@
 """The cells of a printed table as text, from a file or from what was pasted."""
 
-import html
 import io
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import replace
 from decimal import ROUND_HALF_UP, Decimal
 from pathlib import Path
 from typing import Any
@@ -12,78 +11,68 @@ from typing import Any
 from lopsided._files import delimited
 from lopsided._files.reading import Reading
 from lopsided.errors import InputError
-from lopsided.workbench.scoring.printed import latex
+from lopsided.workbench.scoring.printed import aligned, latex, markup
+from lopsided.workbench.scoring.printed.sheet import Sheet, Unformatted
 
-_MARKDOWN_RULE = re.compile(r"(?m)^(?=.*\|)[ \t|:]*-[-\t |:]*\r?$")
-
-
-class Unformatted(str):
-    """A spreadsheet's number with no format, which has lost any trailing zeros."""
+_KNITR_PREFIX = re.compile(r"[ \t]*(##|#>)( |$)")
 
 
-@dataclass
-class Sheet:
-    rows: dict[int, list[str]]  # by line
-    around: list[str] = field(default_factory=list)  # titles and notes
-    ragged: bool = False  # a row may leave out its last cells
-
-
-def load(source: str | Path, reading: Reading) -> Sheet:
+def load(source: str | Path, reading: Reading, stubs: int, headers: int) -> Sheet:
+    """Read a table in any notation. It has ``stubs`` levels of row labels and ``headers`` above."""
     if is_pasted(source):
-        return _from_text(str(source), reading)
+        return _from_text(str(source), reading, stubs, headers)
     try:
         content = Path(source).expanduser().read_bytes()
     except OSError as error:
         raise InputError(f"This cannot be opened: {error.strerror}.") from error
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _from_workbook(content, reading)
-    return _from_text(delimited._decode(content, reading), reading)
+    return _from_text(delimited._decode(content, reading), reading, stubs, headers)
 
 
 def is_pasted(source: str | Path) -> bool:
+    """Is it the table itself, and not the name of a file?"""
     return isinstance(source, str) and "\n" in source
 
 
-def _from_text(text: str, reading: Reading) -> Sheet:
+def tidied(sheet: Sheet) -> Sheet:
+    """The sheet with one spelling of each accent, and single spaces."""
+    rows = {line: list(map(_tidy, row)) for line, row in sheet.rows.items()}
+    return replace(sheet, rows=rows)
+
+
+def _from_text(text: str, reading: Reading, stubs: int, headers: int) -> Sheet:
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError("This is neither an .xlsx workbook nor text, since it holds zero bytes.")
     if reading.sheet is not None:
         raise InputError("This is text, and has no `sheet`.")
-    if not reading.separator and _MARKDOWN_RULE.search(text):
-        sheet = _from_markdown(text)
-    elif not reading.separator and latex.is_latex(text):
-        sheet = Sheet(*latex.rows(text), ragged=True)
+    lines = text.splitlines()
+    if all(_KNITR_PREFIX.match(line) for line in lines if line.strip()):
+        text = "\n".join(_KNITR_PREFIX.sub("", line, count=1) for line in lines)
+    if reading.separator:
+        sheet = _from_delimited(text, reading)
+    elif markup.is_html(text):
+        sheet = markup.read_html(text)
+    elif markup.is_markdown(text):
+        sheet = markup.read_markdown(text)
+    elif latex.is_latex(text):
+        sheet = latex.read(text)
+    elif aligned.is_aligned(text):
+        sheet = aligned.read(text, stubs, headers)
     else:
-        if hint := re.match(r'(?i)"?sep=(.)"?[,;\t]*(?=[\r\n])', text):
-            reading.separator, text = reading.separator or hint[1], text[hint.end() :]
-        separator = reading.separator or delimited._separator(text)
-        if len(separator) != 1:
-            raise InputError(f"The separator must be one character, not {separator!r}.")
-        sheet = Sheet(delimited._rows(text.encode(), separator)[0])
-    sheet.rows = {line: list(map(_tidy, row)) for line, row in sheet.rows.items()}
-    return sheet
+        sheet = _from_delimited(text, reading)
+    return tidied(sheet)
 
 
-def _from_markdown(text: str) -> Sheet:
-    if len(rules := _MARKDOWN_RULE.findall(text)) > 1 and re.search(r"\|\s*\n\s*\n[^|]*\|", text):
-        raise InputError(f"There are {len(rules)} tables. Give one at a time.")
-    sheet = Sheet({})
-    for line, row in enumerate(text.splitlines(), 1):
-        if "|" not in row:
-            sheet.around.append(row)
-        elif not _MARKDOWN_RULE.fullmatch(row):
-            cells = re.split(r"(?<!\\)\|", row.strip().removeprefix("|").removesuffix("|"))
-            sheet.rows[line] = list(map(_without_markdown, cells))
-    return sheet
-
-
-def _without_markdown(cell: str) -> str:
-    cell = re.sub(r"\$[^$]+\$", lambda math: latex.plain(math[0]), cell.strip())
-    cell = re.sub(r"<sup>(.*?)</sup>|\^([\w*,−-]+)\^", lambda m: f"^({m[1] or m[2]})", cell)
-    cell = re.sub(r"</?(b|i|em|strong|sub|br ?/?)>|\[\^\w+\]", "", cell)
-    cell = re.sub(r"^(\*{1,3}|_{1,2}|`)(.+?)\1", r"\2", cell)
-    return html.unescape(re.sub(r"\\([*|_<>%])", r"\1", cell))
+def _from_delimited(text: str, reading: Reading) -> Sheet:
+    if hint := re.match(r'(?i)"?sep=(.)"?[,;\t]*(?=[\r\n])', text):
+        reading.separator = reading.separator or hint[1]
+        text = text[hint.end() :]
+    separator = reading.separator or delimited._separator(text)
+    if len(separator) != 1:
+        raise InputError(f"The separator must be one character, not {separator!r}.")
+    return Sheet(delimited._rows(text.encode(), separator)[0])
 
 
 def _from_workbook(content: bytes, reading: Reading) -> Sheet:
@@ -112,6 +101,7 @@ def _from_workbook(content: bytes, reading: Reading) -> Sheet:
 
 
 def _as_shown(cell: Any, point: str) -> str:
+    """A spreadsheet's cell with the digits that its number format shows."""
     value = cell.value
     if type(value) not in (int, float):
         return "" if value is None else _tidy(str(value))
@@ -131,4 +121,6 @@ def _as_shown(cell: Any, point: str) -> str:
 
 
 def _tidy(cell: str) -> str:
+    if not cell:
+        return cell  # it may be marked as Unlabelled
     return " ".join(unicodedata.normalize("NFC", cell).replace("\u200b", "").split())
