@@ -10,6 +10,7 @@ from scipy.special import expit, stdtrit
 from lopsided._methods.auxiliary import solve as methods
 from lopsided._methods.auxiliary.totals import Totals
 
+from ..longer import Longer
 from ..shared_work import SharedWork, once
 from .misprints import limmle_as_run
 
@@ -63,7 +64,8 @@ CASE_CONTROL = {
     for a, b in COEFFICIENTS
 }
 FIGURE_1 = "sampling=srs;N=1000;n=50"
-FIGURE_2 = "sampling=srs;N=5000;n=200;alpha=-5;beta=1"
+FIGURE_2 = "sampling=srs;N=5000;n=200;alpha=-5;beta=1"  # also the logit with the fewest cases
+COMMONEST = "sampling=srs;N=5000;n=200;alpha=-5;beta=2"  # and the one with the most
 
 
 def generate(design: Design, rng: np.random.Generator) -> Sample:
@@ -131,3 +133,44 @@ LINEAR_ESTIMATORS = _named(linear, "smle", "limcal", "limmle", "calw", "con", "p
 LINEAR_ESTIMATORS["limmle as run"] = _as_run
 RANDOM_ESTIMATORS = _named(logistic, "smle", "exp", "smear", "fimle")
 CASE_CONTROL_ESTIMATORS = _named(logistic, "smle", "wtd", "exp", "smear", "fimle")
+
+
+def _coefficients(sample: Sample, method: str) -> dict[str, float]:
+    """The estimates alone, which is all that the claims need."""
+    known = sample.X, sample.y, sample.totals
+    if sample.design.logistic:
+        fit = methods.fit_logistic(method, *known, register=sample.population)
+    else:
+        fit = methods.fit_linear(method, *known)
+    return dict(zip(("alpha", "beta"), fit.coefficients, strict=True))
+
+
+_LINEAR_POINTS = _named(_coefficients, "smle", "limcal", "limmle", "calw", "fimle")
+_SMALLEST = "sampling=srs;N=500;n=20"
+LONGER = {
+    # For claims 3, 5 and 11.
+    "srs": Longer(
+        {label: design for label, design in LINEAR.items() if design.sampling == "srs"},
+        _LINEAR_POINTS,
+        times=2,
+    ),
+    # For the closest comparison of claim 3.
+    "smallest": Longer(
+        {_SMALLEST: LINEAR[_SMALLEST]}, _named(_coefficients, "smle", "limcal"), times=10
+    ),
+    # For claims 6 and 7.
+    "unequal": Longer(
+        {label: design for label, design in LINEAR.items() if design.sampling != "srs"},
+        _LINEAR_POINTS | {"limmle as run": _as_run},
+        times=1,
+    ),
+    # For claims 8 and 9.
+    "rarest": Longer(
+        {FIGURE_2: RANDOM[FIGURE_2]},
+        _named(_coefficients, "smle", "exp", "smear", "fimle"),
+        times=5,
+    ),
+    "commonest": Longer(
+        {COMMONEST: RANDOM[COMMONEST]}, _named(_coefficients, "smle", "fimle"), times=2
+    ),
+}

@@ -91,17 +91,3 @@ def out_of_reach(printed: pd.DataFrame, runs: Any, statistic: Callable[..., Any]
     """The printed RMSEs above the bound of ``tables.beyond_reach``. A short run gives none."""
     reach = tables.beyond_reach(printed, runs, statistic)
     return reach[(reach["printed"] > reach["at most"]) & (runs[0].replications >= _FEWEST)]
-
-
-def failed_solver(broken: pd.DataFrame) -> Accusation:
-    excess = (broken["printed"] / broken["at most"]).max()
-    return {
-        "place": "Tables 3 and 4, some RMSEs of EXP and SMEAR",
-        "printed": f"{len(broken)} values, up to {excess:.0f} times the most that the paper's own "
-        "SMLE or WTD allows. One search in a thousand that went astray could do that.",
-        "right": "The values with the equations solved, as in our tables.",
-        "holds": len(broken) > 0,
-        "cells": broken.index.to_frame().assign(statistic="rmse").to_dict("records"),
-        "kind": "inferred",
-        "scan": False,
-    }

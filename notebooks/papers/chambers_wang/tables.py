@@ -21,6 +21,7 @@ LABELS = {
         label: f"(α, β) = ({design.alpha}, {design.beta})"
         for label, design in (designs.RANDOM | designs.CASE_CONTROL).items()
     },
+    "limmle as run": "LIMMLE's variant",
     "errors_beyond_0.5": "errors beyond 0.5",
 }
 

@@ -1,5 +1,6 @@
 """The Monte Carlo study of sections 3.2 and 5.2: its twelve designs and eight estimators."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -17,9 +18,9 @@ from lopsided._numerics.links import LOGIT
 from lopsided._numerics.matrices import invert
 from lopsided._numerics.sandwich import Sampling, meat, sandwich
 
+from ..longer import Longer
 from ..shared_work import SharedWork, once
 
-REPLICATIONS = 1000
 PARAMETERS = ("b0", "b1", "b2", "q")
 MODEL = Binary(LOGIT)
 
@@ -196,18 +197,31 @@ def _point(method: str, draw: Draw) -> dict[str, float]:
     return dict(zip(PARAMETERS, draw.solve(method).theta, strict=False))
 
 
-def _moment_22_alone(draw: Draw) -> dict[str, float]:
+def _moments(theta: np.ndarray, q: float, draw: Draw) -> np.ndarray:
+    """The sums of (22) and (23), which for an unknown q are called (51) and (52)."""
+    cases, background = draw.samples.cases.x, draw.samples.background.x
+    p_cases, p = expit(cases @ theta), expit(background @ theta)
+    scale = len(cases) / (len(background) * q)
+    return np.append((1 - p_cases) @ cases - scale * (p * (1 - p)) @ background, np.sum(q - p))
+
+
+def _root(moments: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> dict[str, float]:
     """With as many moments as parameters GMM is their root, which any root finder can look for."""
-    multiplier = draw.samples.counts / draw.q
-
-    def moment(theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return Pieces(draw.samples, MODEL, theta).lagrangian(multiplier)[1:]
-
     with np.errstate(all="ignore"):
-        found = root(moment, draw.calibrated.theta, jac=True)
+        found = root(moments, start)
     if not found.success:
-        raise FitError("The root finder met no root of (22).", "no root")
+        raise FitError("The root finder met no root of the moments.", "no root")
     return dict(zip(PARAMETERS, found.x, strict=False))
+
+
+def _moment_22_alone(draw: Draw) -> dict[str, float]:
+    return _root(lambda theta: _moments(theta, draw.q, draw)[:3], draw.calibrated.theta)
+
+
+def _moments_51_and_52(draw: Draw) -> dict[str, float]:
+    """The true q serves only as the starting value."""
+    start = np.append(draw.calibrated.theta, draw.q)
+    return _root(lambda both: _moments(both[:3], both[3], draw), start)
 
 
 # The last paragraph of section 3.2, for which the paper prints no numbers.
@@ -217,4 +231,19 @@ GMM_ESTIMATORS = {
     "(24)": partial(_point, "gmm"),
     "unconstrained": partial(_point, "unconstrained"),
     "(22) alone": _moment_22_alone,
+}
+LONGER = {
+    # For claims 5 and 6. The unconstrained estimator fails in under 1% of the samples.
+    "failures": Longer(
+        {label(case): DESIGNS[label(case)] for case in (4, 5, 6)},
+        {"unconstrained": partial(_point, "unconstrained")},
+        times=3,
+    ),
+    # For claims 9 and 13.
+    "unknown": Longer(
+        GMM_DESIGNS,
+        {name: partial(_point, name) for name in ("calibrated", *UNKNOWN)}
+        | {"(51) and (52)": _moments_51_and_52},
+        times=0.5,
+    ),
 }

@@ -28,7 +28,7 @@ def case_6(printed: pd.DataFrame) -> Accusation:
         "paper's own Table 2 has it for two of the estimators.",
         "holds": repeated > 0.5,
         "cells": {"table": "1", "design": "case=6;*"},
-        "kind": "shown",
+        "kind": "copy",
         "scan": False,  # a scan that doubled a block would not change Cosslett's column
     }
 
@@ -87,19 +87,6 @@ def centring(printed: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows).T
 
 
-def uncentred_gsd(table: pd.DataFrame) -> Accusation:
-    inflation = table["printed GSD"] / table["printed SSD"]
-    return {
-        "place": "Section 4, the GMM standard errors of the pseudo-MLE",
-        "printed": f"A formula whose GSD in case 3 is {inflation.min():.1f} to "
-        f"{inflation.max():.1f} times the SSD printed below it.",
-        "right": "Centre (51) and (52) within each sample. Our Table 2 keeps the paper's formula.",
-        "holds": min(inflation.min(), table["uncentred over centred"].min()) > 1.5,
-        "kind": "shown",
-        "scan": False,
-    }
-
-
 def with_ordinary_logit(printed: pd.DataFrame, cells: pd.DataFrame, score: Score) -> Rivals:
     """In the logit sample Steinberg–Cardell is the ordinary logit."""
     spreads = f"design == '{designs.label(6, 'logit')}' and statistic in ['ssd', 'mad']"
@@ -110,19 +97,6 @@ def with_ordinary_logit(printed: pd.DataFrame, cells: pd.DataFrame, score: Score
         cells,
         logit.assign(table="2", estimator="lancaster_imbens"),
     )
-
-
-def wrong_column(rivals: Rivals) -> Accusation:
-    return {
-        "place": "Table 2, case 6, logit sample",
-        "printed": "An SSD and a Mad for Lancaster–Imbens that may have been copied from another "
-        f"column. The ordinary logit would fit: {rivals.record}.",
-        "right": "The larger values in our Table 2.",
-        "holds": rivals.holds,
-        "cells": rivals.explained,
-        "kind": "inferred",
-        "scan": True,
-    }
 
 
 def decimal_point(printed: pd.DataFrame) -> Accusation:

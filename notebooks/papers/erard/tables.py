@@ -33,14 +33,15 @@ LABELS = {
     "unconstrained": "Unconstrained",
     "cosslett_lancaster_imbens": "Cosslett–Lancaster–Imbens",
     "pseudo_mle": "Pseudo-MLE",
+    "(24)": "GMM (24)",
+    "(22) alone": "GMM (22)",
+    "(51) and (52)": "GMM (51, 52)",
     "b0": "β₀",
     "b1": "β₁",
     "b2": "β₂",
     "q": "q",
 }
-LAYOUT = {"rows": ["sample", "statistic"], "columns": ["estimator", "parameter"], "labels": LABELS}
-# Table 2 opens with two columns of Table 1. Here its own come first, so that they show unscrolled.
-LAYOUT_2 = LAYOUT | {"labels": {name: LABELS[name] for name in UNKNOWN} | LABELS}
+LAYOUT = {"rows": ["estimator", "statistic"], "columns": ["sample", "parameter"], "labels": LABELS}
 
 
 def as_printed(summary: pd.DataFrame, replications: int) -> pd.DataFrame:

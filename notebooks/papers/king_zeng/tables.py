@@ -36,24 +36,25 @@ def differences(cohorts: pd.DataFrame, parameter: str, statistic: str) -> pd.Dat
 
 
 def readings(cohorts: pd.DataFrame, printed: pd.DataFrame) -> pd.DataFrame:
-    """The printed differences beside each way to read 'averaged over 1000 data sets'."""
+    """The printed differences beside five readings of section 6.1. The notebook defines them."""
     mean, median = (_values(cohorts, s)["bayes_vs_logit"].unstack() for s in ("mean", "median"))
-    mean_first = {
-        "relative_risk": mean["signed relative_risk"].abs(),
-        "absolute_risk": mean.filter(like="gap at").abs().max(axis=1),
+    by_risk = {
+        "absolute_risk": {
+            "gap of means": mean.filter(like="gap at").abs().max(axis=1),
+            "uncorrected β": mean.filter(like="variant at").abs().max(axis=1),
+        },
+        "relative_risk": {
+            "gap of means": mean["signed relative_risk"].abs(),
+            "uncorrected β": mean["variant relative_risk"],
+            "gap of medians": 100 * (median["logit ratio"] - median["(14) ratio"]).abs(),
+        },
     }
-    rows = {
-        (row.parameter.replace("_", " "), row.design): {
-            "printed": float(row.printed),
-            "mean of gaps": mean.at[row.design, row.parameter],
-            "median of gaps": median.at[row.design, row.parameter],
-            "gap of means": mean_first[row.parameter][row.design],
-        }
-        for row in printed[printed["estimator"] == "bayes_vs_logit"]
-        .sort_values("parameter", kind="stable")
-        .itertuples()
-    }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["risk", "design"])
+    tables = {}
+    for risk, others in by_risk.items():
+        quoted = printed[printed["parameter"] == risk].set_index("design")["printed"].astype(float)
+        columns = {"printed": quoted, "mean of gaps": mean[risk], "median of gaps": median[risk]}
+        tables[risk.replace("_", " ")] = pd.DataFrame(columns | others).loc[quoted.index]
+    return pd.concat(tables).rename_axis(["risk", "design"])
 
 
 def coefficient_bias(subsamples: pd.DataFrame) -> pd.DataFrame:

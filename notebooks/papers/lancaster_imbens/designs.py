@@ -15,8 +15,8 @@ from ..erard.designs import (
     printed_covariance,
     with_outcome,
 )
+from ..longer import Longer
 
-REPLICATIONS = 200
 PARAMETERS = ("b0", "b1", "b2")
 
 
@@ -68,10 +68,17 @@ def steinberg_cardell_with_true_h(draw: Draw) -> dict[str, Any]:
     return estimate("steinberg_cardell", draw, draw.q * odds)
 
 
-ESTIMATORS = {
+ESTIMATORS: dict[str, Any] = {
     "gmm_unknown_q": partial(estimate, "cosslett_lancaster_imbens"),
     "gmm_known_q": partial(estimate, "lancaster_imbens"),
     "steinberg_cardell": partial(estimate, "steinberg_cardell"),
     "steinberg_cardell_true_h": steinberg_cardell_with_true_h,
     "conditional_ml": partial(estimate, "conditional_ml"),
+}
+_COMPARED = ("gmm_unknown_q", "gmm_known_q", "steinberg_cardell")
+LONGER = {
+    # For claims 2, 3 and 4.
+    "all": Longer(DESIGNS, {name: ESTIMATORS[name] for name in _COMPARED}, times=3),
+    # For claim 3, where this estimator's share of failures is near the threshold.
+    "rival": Longer(DESIGNS, {"steinberg_cardell": ESTIMATORS["steinberg_cardell"]}, times=10),
 }

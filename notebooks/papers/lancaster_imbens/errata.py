@@ -1,4 +1,4 @@
-"""Two slips in the text, and a variant that the tables seem to hold."""
+"""Two slips in the text, and a variant that would explain a few cells of the tables."""
 
 from collections.abc import Callable
 
@@ -40,24 +40,7 @@ def failures_in_text(printed: pd.DataFrame, in_third_design: int = 27) -> Accusa
 
 
 def with_true_h(printed: pd.DataFrame, cells: pd.DataFrame, score: Score) -> Rivals:
-    """By the Mad alone: the Ssd and Asd of Steinberg and Cardell rest on a few samples."""
-    mads = printed.query("estimator == 'steinberg_cardell' and parameter == 'b0'")
+    """Steinberg–Cardell's simulated cells, against (5.1) and the variant with the true h."""
+    own = printed.query("estimator == 'steinberg_cardell' and table != '1' and parameter != 'all'")
     variant = cells.query("estimator == 'steinberg_cardell_true_h'")
-    return Rivals.of(
-        score,
-        mads.query("statistic == 'mad'"),
-        cells,
-        variant.assign(estimator="steinberg_cardell"),
-    )
-
-
-def true_h(rivals: Rivals) -> Accusation:
-    return {
-        "place": "The Mad of Steinberg–Cardell's intercept",
-        "printed": rf"Values that match a variant with the true $h$ in $\omega$: {rivals.record}.",
-        "right": "The smaller values of (5.1), as in our tables.",
-        "holds": rivals.holds,
-        "cells": rivals.explained,
-        "kind": "inferred",
-        "scan": False,
-    }
+    return Rivals.of(score, own, cells, variant.assign(estimator="steinberg_cardell"))

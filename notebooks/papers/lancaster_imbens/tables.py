@@ -26,7 +26,7 @@ LABELS = {
     "n": "N",
     "n1": "N₁",
 }
-LAYOUT = {"rows": ["statistic"], "columns": ["estimator", "parameter"], "labels": LABELS}
+LAYOUT = {"rows": ["estimator", "statistic"], "columns": ["parameter"], "labels": LABELS}
 
 
 def cells(summary: pd.DataFrame, replications: int) -> pd.DataFrame:

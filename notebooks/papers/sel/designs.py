@@ -1,7 +1,7 @@
 """The simulation of section 4.1, and the estimators that it compares."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import product
 from typing import Any
 
@@ -21,6 +21,7 @@ from lopsided._methods.variable_probability.ipw import (
 from lopsided._methods.variable_probability.neighbourhoods import Smoothing, build, rule_of_thumb
 from lopsided._methods.variable_probability.sel import SelFit, fit_linear
 
+from ..longer import Longer
 from ..shared_work import SharedWork, once
 
 BOUNDARY = 1.4
@@ -195,3 +196,35 @@ def sel_default(sample: Sample) -> dict[str, Any]:
 
 PAPERS = {"ls": ls, "gmm": gmm, "sel_cn": sel_cn, "sel_bn": sel_bn}
 OURS = {"gmm_hc3": gmm_hc3, "sel_wald": sel_wald, "sel": sel_default}
+
+
+def _slope(sample: Sample, weighted: bool) -> dict[str, float]:
+    """The slope of LS, or of GMM if weighted, with nothing else computed."""
+    w = 1 / sample.retention if weighted else np.ones(len(sample.x))
+    centred = sample.x - w @ sample.x / w.sum()
+    return {"b1": (w * centred) @ sample.y / ((w * centred) @ centred)}
+
+
+def _sel_slope(sample: Sample, silverman: bool) -> dict[str, float]:
+    bandwidth = rule_of_thumb(sample.x[:, None]) if silverman else HAND_PICKED[sample.design.n]
+    return {"b1": sample.papers_fit(bandwidth).coefficients[1]}
+
+
+LONGER = {
+    # For claim 2.
+    "slopes": Longer(
+        {d.label: d for d in (Design("exogenous", "homoskedastic", n) for n in HAND_PICKED)},
+        {"ls": partial(_slope, weighted=False), "gmm": partial(_slope, weighted=True)},
+        times=4,
+    ),
+    # For claim 3.
+    "bandwidths": Longer(
+        {label: design for label, design in DESIGNS.items() if design.n == 50},
+        {
+            "sel_cn": partial(_sel_slope, silverman=False),
+            "sel_bn": partial(_sel_slope, silverman=True),
+            "gmm": partial(_slope, weighted=True),
+        },
+        times=0.5,
+    ),
+}

@@ -11,12 +11,19 @@ def with_bw_nrd(printed: pd.DataFrame, cells: pd.DataFrame, score: Score) -> Riv
     return Rivals.of(score, printed.query("parameter == 'bandwidth'"), cells, variant)
 
 
-def bandwidths(rivals: Rivals) -> Accusation:
+def bandwidths(rivals: Rivals, estimates_follow_footnote: bool = False) -> Accusation:
+    """The labels do not follow footnote 14.
+
+    `bw.nrd` is a usual form of Silverman's rule too, so it matters which form gave the estimates.
+    """
     ours = rivals.as_written["ours"]
+    right = f"Footnote 14's rule has averages from {ours.min():.2f} to {ours.max():.2f}."
+    if estimates_follow_footnote:
+        right += " The printed estimates follow that rule, and not the one in their labels."
     return {
         "place": "Tables 2 to 5, the bandwidths in the row labels",
         "printed": f"Averages that match R's `bw.nrd`: {rivals.record}.",
-        "right": f"Footnote 14's rule has averages from {ours.min():.2f} to {ours.max():.2f}.",
+        "right": right,
         "holds": rivals.holds,
         "cells": {"parameter": "bandwidth"},
         "kind": "inferred",

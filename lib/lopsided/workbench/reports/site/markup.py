@@ -49,7 +49,7 @@ def _templates() -> jinja2.Environment:
 @cache
 def _parser() -> MarkdownIt:
     parser = MarkdownIt("commonmark", {"html": False}).enable("table")
-    parser.use(anchors_plugin, min_level=2, max_level=2)
+    parser.use(anchors_plugin, min_level=2, max_level=3)
     parser.use(dollarmath_plugin, allow_labels=False, allow_digits=False, double_inline=True)
     for token in ("math_inline", "math_inline_double", "math_block"):
         parser.add_render_rule(token, _render_mathematics)
