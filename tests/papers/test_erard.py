@@ -94,3 +94,10 @@ def test_samples_without_noise_give_the_true_coefficients():
     samples = examples.without_noise(-1.5, 1.5, 2000)
     fit = examples.quietly("~ x", *samples, prevalence=examples.prevalence(-1.5, 1.5))
     np.testing.assert_allclose(fit.params, [-1.5, 1.5], atol=0.005)
+
+
+def test_gmm_on_51_and_52_is_the_pseudo_mle():
+    draw = designs.generate(designs.DESIGNS[designs.label(6)], np.random.default_rng(0))
+    estimators = designs.LONGER["unknown"].estimators
+    gmm, pseudo = estimators["(51) and (52)"](draw), estimators["pseudo_mle"](draw)
+    assert {name: gmm[name] for name in pseudo} == pytest.approx(pseudo, abs=1e-4)

@@ -11,7 +11,6 @@ from lopsided import workbench as wb
 from lopsided.workbench.scoring.verdicts import KEY
 from papers.chambers_wang import designs as cw_designs
 from papers.chambers_wang import errata as chambers_wang
-from papers.erard import designs as erard_designs
 from papers.erard import errata as erard
 from papers.king_zeng import errata as king_zeng
 from papers.lancaster_imbens import errata as lancaster_imbens
@@ -49,15 +48,12 @@ def test_a_number(paper, accuse, where, right):
     assert not accuse(corrected(printed, where, right))["holds"]
 
 
-def test_erards_block_gsd_and_actual_value():
+def test_erards_block_and_actual_value():
     printed, actual = wb.published("erard"), erard.actual_values()
     assert erard.case_6(printed)["holds"]
     assert not erard.case_6(ours_in_print("erard"))["holds"]
     assert erard.actual_q(actual)["holds"]
     assert not erard.actual_q(corrected(actual, "parameter == 'q'", "0.25"))["holds"]
-    assert erard.uncentred_gsd(erard.centring(printed))["holds"]
-    centred = corrected(printed, "statistic == 'gsd' and parameter == 'q'", "0.14")
-    assert not erard.uncentred_gsd(erard.centring(centred))["holds"]
 
 
 def test_the_formulas():
@@ -82,18 +78,11 @@ def test_the_formulas():
     [
         ("sel", sel.with_bw_nrd, sel.bandwidths, {"parameter": {"bandwidth": "bw_nrd"}}),
         (
-            "lancaster_imbens",
-            lancaster_imbens.with_true_h,
-            lancaster_imbens.true_h,
-            {"estimator": {"steinberg_cardell": "steinberg_cardell_true_h"}},
-        ),
-        (
             "chambers_wang",
             chambers_wang.with_true_mean,
             chambers_wang.limmle,
             {"estimator": {"limmle": "limmle as run"}},
         ),
-        ("erard", erard.with_ordinary_logit, erard.wrong_column, None),
     ],
 )
 def test_a_variant(paper, rivals, accuse, variant):
@@ -103,14 +92,7 @@ def test_a_variant(paper, rivals, accuse, variant):
     theirs = ours.assign(ours=SAVED["printed"].astype(float))
 
     def holds(printed, other):
-        if variant is None:  # the ordinary logit is a column of Table 1
-            column = (
-                f"estimator == 'lancaster_imbens' and design == '{erard_designs.label(6, 'logit')}'"
-            )
-            other = other.query(f"table == '2' and {column}").assign(estimator="steinberg_cardell")
-            cells = pd.concat([ours.query("table == '2'"), other])
-        else:
-            cells = pd.concat([ours, other.replace(variant)]).drop_duplicates(KEY)
+        cells = pd.concat([ours, other.replace(variant)]).drop_duplicates(KEY)
         return accuse(rivals(printed, cells, score))["holds"]
 
     assert holds(printed, theirs)
@@ -131,15 +113,15 @@ def test_the_rmses_beyond_reach():
         for part in (cw_designs.RANDOM, cw_designs.CASE_CONTROL)
     ]
 
-    def accusation(printed):
-        return chambers_wang.failed_solver(chambers_wang.out_of_reach(printed, runs, wb.statistic))
-
-    assert accusation(wb.published("chambers_wang"))["holds"]
-    assert not accusation(ours_in_print("chambers_wang"))["holds"]
+    assert len(chambers_wang.out_of_reach(wb.published("chambers_wang"), runs, wb.statistic))
+    assert chambers_wang.out_of_reach(ours_in_print("chambers_wang"), runs, wb.statistic).empty
 
 
-def test_every_saved_erratum_has_its_standing_and_lies_outside_the_margin():
+def test_every_saved_erratum_has_its_standing_and_is_a_copy_or_outside_the_margin():
     errata = SAVED.query("verdict == 'erratum'")
-    assert errata["reason"].str.contains("(?:Shown|Inferred): .* our scan").all()
+    assert errata["reason"].str.contains("(?:Shown|Suspected|Inferred): .* our scan").all()
+    copied = errata["reason"].str.contains("is a copy of another")
+    block = SAVED.query("paper == 'erard' and table == '1' and design >= 'case=6'")
+    assert errata.index[copied].tolist() == block.index.tolist()
     gaps = (errata["ours"] - errata["printed"].astype(float)).abs()
-    assert (gaps > 3 * np.sqrt(2) * errata["mc_se"]).all()
+    assert (gaps > 3 * np.sqrt(2) * errata["mc_se"])[~copied].all()

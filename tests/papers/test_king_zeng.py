@@ -34,3 +34,21 @@ def test_the_study_runs_what_users_call(correction):
     assert studied["corrected b1"] == pytest.approx((fit.params["x"], fit.bse["x"]))
     risks = fit.predict({"x": [1.0, -1.0]}, method="bayes")
     assert studied["bayes ratio"] == pytest.approx(risks[0] / risks[1])
+
+
+def test_the_control_variate_has_mean_zero_and_is_most_of_the_error():
+    design, rng = Design(-4, 1000, 0.45), np.random.default_rng(0)
+    fit = designs.LONGER["paired"].estimators["weighting"]
+    fits = pd.DataFrame([fit(designs.generate(design, rng)) for _ in range(1000)])
+    for term in ("logit b0", "logit b1"):
+        chance = fits[term] - fits[f"{term} less chance"]
+        assert abs(chance.mean()) < 3 * chance.sem()
+        assert fits[f"{term} less chance"].std() < fits[term].std() / 2
+
+
+def test_the_longer_runs_fit_what_the_figures_do():
+    sample = designs.generate(Design(-4, 1000, 0.9), np.random.default_rng(0))
+    for correction, lean in designs.LONGER["paired"].estimators.items():
+        full, short = designs.corrected(sample, correction), lean(sample)
+        assert short["corrected b0"] == pytest.approx(full["corrected b0"][0])
+        assert short["unbiased ratio"] == pytest.approx(full["unbiased ratio"])

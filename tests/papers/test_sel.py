@@ -57,3 +57,11 @@ def test_the_limits_and_the_bound_are_those_of_a_large_sample(stratification):
     deviations = theory.slope_deviations(design)
     assert deviations["GMM"] == pytest.approx(designs.gmm(sample)["b1"][1], rel=0.1)
     assert deviations["bound"] <= deviations.min() * (1 + 1e-9)
+
+
+def test_the_longer_runs_fit_what_the_tables_do():
+    sample = designs.generate(Design(n=50), RStream(2))
+    for study in designs.LONGER.values():
+        for name, lean in study.estimators.items():
+            full = np.atleast_1d(designs.PAPERS[name](sample)["b1"])[0]
+            assert lean(sample)["b1"] == pytest.approx(full)

@@ -71,7 +71,7 @@ def test_no_link_is_broken(browser, site, page):
     visit(browser, site / f"{page}.html")
     links = [urlsplit(link) for link in each(browser, "a:not([download])", "e.href")]
     assert len(links) >= 3
-    for link in (link for link in links if link.scheme == "file"):
+    for link in {link for link in links if link.scheme == "file"}:
         target = Path(url2pathname(link.path)).read_text("utf-8")
         assert not link.fragment or f'id="{unquote(link.fragment)}"' in target, link
 
@@ -96,3 +96,20 @@ def test_figures_mathematics_and_downloads_are_whole(browser, site, page):
 def test_only_wide_things_scroll_and_never_the_page(browser, site, page, width):
     visit(browser, site / f"{page}.html", width)
     assert each(browser, "html", "e.scrollWidth - e.clientWidth") == [0]
+
+
+@PAGES
+def test_every_table_fits_a_screen_of_1280_and_the_paper(browser, site, page):
+    overflow = "Math.ceil(e.getBoundingClientRect().right - document.documentElement.clientWidth)"
+    for media, width in (("print", 700), ("screen", 1280)):
+        browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": media})
+        visit(browser, site / f"{page}.html", width)
+        assert max(each(browser, "table", overflow), default=0) <= 0, media
+
+
+def test_on_a_phone_a_table_keeps_its_labels_as_it_scrolls(browser, site):
+    visit(browser, site / "erard.html", 390)
+    assert max(each(browser, ".scroll", "(e.scrollLeft = 9999, e.scrollLeft)")) > 300
+    boxes = each(browser, "th[scope=row]", "e.getBoundingClientRect().toJSON()")
+    assert len(boxes) > 300
+    assert all(box["left"] >= 0 and box["right"] < 240 for box in boxes)

@@ -23,7 +23,7 @@ _INTERVAL = (
 class Contrast:
     """The one number that decides a comparison, its interval, and where the claim needs it."""
 
-    kind: str  # "ratio", "difference", or "value" where the comparison is with a fixed number
+    kind: str  # "ratio", "difference", or "clearance", or "value" against a fixed number
     value: float
     interval: tuple[float, float]
     needed: tuple[float, float]
@@ -42,12 +42,12 @@ def contrast(comparison: Comparison) -> Contrast:
     if second._is_constant:
         low, high = sorted(b * second.value if isfinite(b) else b for b in bounds)
         return Contrast("value", first.value, _around(first, reach), (low, high), second)
-    if second.factor > 0 and (two_sided or min(first.value, second.value) > 0):
+    if second.factor > 0 and (two_sided or first.value >= 0 and second.value > 0):
         plain = replace(second / second.factor, statistic=second.statistic)
         if interval := _fieller(first, plain, reach):
             needed = bounds[0] * second.factor, bounds[1] * second.factor
             return Contrast("ratio", first.value / plain.value, interval, needed, plain)
-    if two_sided:
+    if two_sided:  # with no ratio, there is only the distance to the nearer bound
         lead = comparison.lead
         return Contrast("clearance", lead.value, _around(lead, reach), (0, inf), second)
     gap = first - second
@@ -96,6 +96,8 @@ class Row:
             against = shown = ""
         else:
             against = figure(second.value) + owners[1]
+            if second._name != first._name:
+                against = f"the {second._name} of {against}"
             shown = f"{found.kind} {figure(found.value)}"
         return cls(
             str(label),
@@ -125,15 +127,13 @@ def _described(first: Measured, second: Measured) -> tuple[str, list[str]]:
         statistic = f"{first._name} of {parameter}" if parameter else first._name
         return statistic, [f" for {owner}" if owner else "", ""]
     statistic = first._name
-    if second._name != statistic:
-        statistic += f", against the {second._name},"
     if parameter and parameter == second.cell[2]:
         statistic += f" of {parameter}"
     owners = []
     for one, other in ((first, second), (second, first)):
         parts = [a for a, b in zip(one.cell, other.cell, strict=True) if a and a != b]
         owners.append(f" for {', '.join(parts)}" if parts else "")
-    return statistic.rstrip(","), owners
+    return statistic, owners
 
 
 def _interval(comparison: Comparison, found: Contrast) -> str:
@@ -173,19 +173,19 @@ def table(comparisons: Mapping[str, Comparison], caption: str) -> Table:
     rows = [Row.of(label, one) for label, one in comparisons.items()]
     frame = pd.DataFrame(
         {
+            "result": [_RESULTS[row.verdict] for row in rows],
             "statistic": [row.statistic for row in rows],
             "value": [row.first for row in rows],
             "against": [row.second for row in rows],
             "contrast": [row.contrast for row in rows],
             "interval": [row.interval for row in rows],
             "claim needs": [row.needed for row in rows],
-            "result": [_RESULTS[row.verdict] for row in rows],
         },
         index=pd.Index([row.label or "the claim" for row in rows], name="comparison"),
     )
     if not frame["against"].any():
         frame = frame.drop(columns=["against", "contrast"])
-    classes = [["words"] * (frame.shape[1] - 1) + [f"words {row.verdict}"] for row in rows]
+    classes = [[f"words {row.verdict}"] + ["words"] * (frame.shape[1] - 1) for row in rows]
     lengths = sorted({len(one.lead.influence) for one in comparisons.values()})
     notes = [f"From {' or '.join(f'{n:,}' for n in lengths)} replications. {_INTERVAL}"]
     return Table(frame, caption, notes, classes=classes)

@@ -77,9 +77,9 @@ class Entry:
     def html(self, mark: str) -> str:
         lines = [f"<b>{escape(self.ours or 'none')}</b> vs {escape(self.printed)} {mark}"]
         if self.mc_se:
-            lines.append(f"<small>MCSE {self.mc_se}, margin {self.margin}</small>")
+            lines.append(f"<small>MCSE&nbsp;{self.mc_se}, margin&nbsp;{self.margin}</small>")
         if self.robust:
-            lines.append(f"<small>robust {escape(self.robust)}</small>")
+            lines.append(f"<small>robust&nbsp;{escape(self.robust)}</small>")
         return " <br>".join(lines)
 
 

@@ -33,6 +33,7 @@ def check_usable(out: Path) -> None:
         raise InputError(f"Cannot write to {out}: {error.strerror}.") from error
     read_scorecard(out)
     read_claims(out)
+    _read_findings(out)
     for name in ("README.md", "index.html"):
         if (out / name).exists() and overview.SIGNATURE.encode() not in (out / name).read_bytes():
             raise InputError(f"The report would overwrite your {out / name}. Choose another --out.")
@@ -44,6 +45,10 @@ def read_scorecard(out: Path) -> pd.DataFrame:
 
 def read_claims(out: Path) -> pd.DataFrame:
     return _read(out / "claims.csv", claims.COLUMNS)
+
+
+def _read_findings(out: Path) -> pd.DataFrame:
+    return _read(out / "findings.csv", overview.FINDINGS_COLUMNS)
 
 
 def _read(path: Path, columns: list[str]) -> pd.DataFrame:
@@ -64,16 +69,19 @@ def publish(
         scorecard = _replaced(read_scorecard(out), fresh, record["name"])
         stated = pd.DataFrame(record.get("claims", []), columns=claims.COLUMNS)
         stated = _replaced(read_claims(out), stated.assign(paper=record["name"]), record["name"])
+        found = _replaced(_read_findings(out), overview.findings_of(record), record["name"])
         records = _read_records(out) | {record["name"]: record}
         in_order = [records[name] for name in sorted(records, key=reading_order)]
         everything = {
             **files,
             f"runs/{record['name']}.json": json.dumps(record),
             "scorecard.csv": Table(scorecard).to_csv(),
-            **overview.render(scorecard, stated, in_order),
+            **overview.render(scorecard, stated, found, in_order),
         }
         if len(stated) or (out / "claims.csv").exists():
             everything["claims.csv"] = Table(stated).to_csv()
+        if len(found) or len(_read_findings(out)):
+            everything["findings.csv"] = Table(found).to_csv()
         with _uninterrupted():
             for name, content in everything.items():
                 atomic.write(out / name, content)

@@ -11,6 +11,8 @@ from markupsafe import Markup
 from mdit_py_plugins.anchors import anchors_plugin
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 
+from lopsided.workbench.scoring.claims import place
+
 _POINTS_PER_EM = 14
 # The text's colour, and a hat that is not stretched.
 _MATHML_MENDS = (
@@ -43,6 +45,7 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters["inline"] = inline
+    environment.filters["place"] = place
     return environment
 
 
@@ -53,7 +56,7 @@ def _parser() -> MarkdownIt:
     parser.use(dollarmath_plugin, allow_labels=False, allow_digits=False, double_inline=True)
     for token in ("math_inline", "math_inline_double", "math_block"):
         parser.add_render_rule(token, _render_mathematics)
-    parser.add_render_rule("table_open", lambda *_: '<div class="table prose"><table>')
+    parser.add_render_rule("table_open", lambda *_: '<div class="table prose other"><table>')
     parser.add_render_rule("table_close", lambda *_: "</table></div>")
     return parser
 

@@ -3,7 +3,7 @@
 import base64
 import re
 from collections.abc import Iterator
-from itertools import count, groupby
+from itertools import count, groupby, takewhile
 from typing import Any
 
 import pandas as pd
@@ -15,7 +15,7 @@ from pygments.lexers import PythonLexer
 
 from lopsided._results.tables import Table
 from lopsided.workbench.reports.display import VARIES
-from lopsided.workbench.reports.site import markup
+from lopsided.workbench.reports.site import markup, wide_tables
 from lopsided.workbench.scoring import claims
 
 _BOXES = ("erratum", "claim")
@@ -50,12 +50,15 @@ def title(notebook: NotebookNode) -> str:
 def render(notebook: NotebookNode, record: dict[str, Any], in_site: bool = True) -> str:
     """Code is folded unless tagged ``open``. Cells tagged ``solution`` fold with their outputs."""
     numbers: dict[str, Iterator[int]] = {name: count(1) for name in ("table", *_BOXES)}
+    opening = list(takewhile(_is_opening, notebook.cells))
     sections: list[dict[str, Any]] = [
         {
             "solution": solution,
             "blocks": _joined([block for cell in cells for block in _blocks(cell, numbers)]),
         }
-        for solution, cells in groupby(notebook.cells, lambda cell: "solution" in _tags(cell))
+        for solution, cells in groupby(
+            notebook.cells[len(opening) :], lambda cell: "solution" in _tags(cell)
+        )
     ]
     prose = "".join(block.get("html", "") for part in sections for block in part["blocks"])
     contents = [(a, Markup(text)) for a, text in re.findall(r'<h2 id="(.*?)">(.*?)</h2>', prose)]
@@ -63,6 +66,7 @@ def render(notebook: NotebookNode, record: dict[str, Any], in_site: bool = True)
         "notebook.html",
         title=record["title"],
         record=record,
+        opening=Markup("").join(_prose(cell) for cell in opening),
         sections=sections,
         contents=contents,
         warnings=_warnings(notebook),
@@ -75,6 +79,16 @@ def render(notebook: NotebookNode, record: dict[str, Any], in_site: bool = True)
 def download(text: str) -> str:
     """A file inside a link, so that the page needs no other file."""
     return f"data:text/plain;charset=utf-8;base64,{base64.b64encode(text.encode()).decode()}"
+
+
+def downloadable(table: Table) -> dict[str, Any]:
+    """A table for the templates, with links to its CSV and LaTeX."""
+    links = {"csv": download(table.to_csv()), "tex": download(table.to_latex())}
+    return {"table": _readable(table.to_html()), "links": links}
+
+
+def _readable(html: str) -> Markup:
+    return Markup(wide_tables.readable(html))
 
 
 def _warnings(notebook: NotebookNode) -> dict[str, Any] | None:
@@ -92,7 +106,7 @@ def _warnings(notebook: NotebookNode) -> dict[str, Any] | None:
     note = "Messages that differ only in their numbers share a row. The CSV file has each one."
     table = Table(merged.droplevel("kind"), "Warnings in the simulations", [note])
     return {
-        "table": Markup(table.to_html()),
+        "table": _readable(table.to_html()),
         "links": {"csv": download(Table(each).to_csv()), "tex": download(table.to_latex())},
         "count": int(each["warnings"].sum()),
         "open": len(merged) <= 20,
@@ -103,9 +117,20 @@ def _tags(cell: NotebookNode) -> list[str]:
     return cell.metadata.get("tags", [])
 
 
+def _is_opening(cell: NotebookNode) -> bool:
+    """The paragraphs before the first heading or code come before the findings."""
+    is_prose = cell.cell_type == "markdown" and "solution" not in _tags(cell)
+    return is_prose and not re.search(r"(?m)^## ", cell.source)
+
+
+def _prose(cell: NotebookNode) -> Markup:
+    """Without the notebook's title, which the page has already."""
+    return markup.markdown(re.sub(r"\A# .+", "", cell.source))
+
+
 def _blocks(cell: NotebookNode, numbers: dict[str, Iterator[int]]) -> Iterator[dict[str, Any]]:
     if cell.cell_type == "markdown":
-        yield {"kind": "prose", "html": markup.markdown(re.sub(r"\A# .+", "", cell.source))}
+        yield {"kind": "prose", "html": _prose(cell)}
     # The provenance block gives the parameters, and of the two cells that set them one is stale.
     elif cell.cell_type == "code" and not {"parameters", "injected-parameters"} & {*_tags(cell)}:
         code = Markup(highlight(cell.source, PythonLexer(), HtmlFormatter(nowrap=True)))
@@ -138,14 +163,19 @@ def _output(output: NotebookNode, numbers: dict[str, Iterator[int]]) -> dict[str
         return {"kind": "figure", "png": data["image/png"], "alt": attached.get("alt", "A figure")}
     if "downloads" in attached:
         links = {suffix: download(text) for suffix, text in attached["downloads"].items()}
-        table = {"table": Markup(data["text/html"]), "number": next(numbers["table"])}
-        return {"kind": "table", "links": links, **table}
+        table = {"table": _readable(data["text/html"]), "number": next(numbers["table"])}
+        return {"kind": "table", "links": links, "is_scorecard": "rows" in attached, **table}
     if "text/markdown" in data:
         html = markup.markdown(data["text/markdown"].removeprefix(VARIES))
         for box in _BOXES:
             if box in attached:
-                return {"kind": box, "html": html, "number": next(numbers[box])}
+                return {
+                    "kind": box,
+                    "html": html,
+                    "number": next(numbers[box]),
+                    "entry": attached[box],
+                }
         return {"kind": "prose", "html": html}
     if "text/html" in data:
-        return {"kind": "other", "table": Markup(data["text/html"])}
+        return {"kind": "other", "table": _readable(data["text/html"])}
     return {"kind": "text", "text": output.get("text") or data.get("text/plain", "")}
