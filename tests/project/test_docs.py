@@ -10,6 +10,7 @@ import pytest
 from click.testing import CliRunner
 
 from lopsided.cli import commands
+from lopsided.workbench.reports.site import counts
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -47,14 +48,13 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page_and_the_scorecards_totals():
     readme = (ROOT / "README.md").read_text("utf-8")
     assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
-    scorecard = pd.read_csv(ROOT / "reports" / "scorecard.csv")
-    verdicts = ["exact", "agrees", "differs", "unstable", "erratum", "no_data"]
-    totals = pd.crosstab(scorecard["paper"], scorecard["verdict"])[verdicts]
+    totals = counts.by_paper(pd.read_csv(ROOT / "reports" / "scorecard.csv"))
     assert len(totals) == 5
     claims = pd.read_csv(ROOT / "reports" / "claims.csv")
     claims = pd.crosstab(claims["paper"], claims["verdict"])
     claims = claims.reindex(columns=["holds", "partly", "fails", "undecided"], fill_value=0)
-    for paper, counts in totals.iterrows():
+    for paper, cells in totals.iterrows():
         row = next(line for line in readme.splitlines() if f"(notebooks/{paper}.ipynb) |" in line)
-        concluded = " / ".join(map(str, claims.loc[paper]))
-        assert row.endswith("| " + " | ".join(map(str, [*counts, concluded])) + " |")
+        judged = [cells["exact"] + cells["agrees"], cells["differs"], cells["erratum"]]
+        shown = [" / ".join(map(str, claims.loc[paper])), *judged, cells.sum() - sum(judged)]
+        assert row.endswith("| " + " | ".join(map(str, shown)) + " |")
