@@ -126,12 +126,12 @@ def _as_run(sample: Sample) -> dict[str, float]:
 
 
 def _named(estimator: Any, *names: str) -> dict[str, Any]:
-    return {name: partial(estimator, method=name) for name in names} | {"balance": balance}
+    return {name: partial(estimator, method=name) for name in names}
 
 
 LINEAR_ESTIMATORS = _named(linear, "smle", "limcal", "limmle", "calw", "con", "pred", "fimle")
-LINEAR_ESTIMATORS["limmle as run"] = _as_run
-RANDOM_ESTIMATORS = _named(logistic, "smle", "exp", "smear", "fimle")
+LINEAR_ESTIMATORS |= {"balance": balance, "limmle as run": _as_run}
+RANDOM_ESTIMATORS = _named(logistic, "smle", "exp", "smear", "fimle") | {"balance": balance}
 CASE_CONTROL_ESTIMATORS = _named(logistic, "smle", "wtd", "exp", "smear", "fimle")
 
 
@@ -151,7 +151,7 @@ LONGER = {
     # For claims 3, 5 and 11.
     "srs": Longer(
         {label: design for label, design in LINEAR.items() if design.sampling == "srs"},
-        _LINEAR_POINTS,
+        _LINEAR_POINTS | {"balance": balance},
         times=2,
     ),
     # For the closest comparison of claim 3.
@@ -167,7 +167,7 @@ LONGER = {
     # For claims 8 and 9.
     "rarest": Longer(
         {FIGURE_2: RANDOM[FIGURE_2]},
-        _named(_coefficients, "smle", "exp", "smear", "fimle"),
+        _named(_coefficients, "smle", "exp", "smear", "fimle") | {"balance": balance},
         times=5,
     ),
     "commonest": Longer(
