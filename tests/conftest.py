@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 
@@ -37,6 +38,24 @@ def command():
             text=True,
             timeout=900,
         )
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def typeset():
+    """The text of the PDF that pdflatex makes from a file. CI must have the programs."""
+    if not (os.environ.get("CI") or all(map(shutil.which, ["pdflatex", "pdftotext"]))):
+        return lambda path: pytest.skip("needs pdflatex and pdftotext")
+
+    def run(path):
+        for command in (
+            *[["pdflatex", "-interaction=nonstopmode", "-halt-on-error", path.name]] * 2,
+            ["pdftotext", "-layout", f"{path.stem}.pdf", "-"],
+        ):
+            done = subprocess.run(command, cwd=path.parent, capture_output=True)
+            assert done.returncode == 0, done.stdout[-2000:]
+        return done.stdout.decode()
 
     return run
 

@@ -2,8 +2,11 @@ import shutil
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 import lopsided
+
+pytestmark = pytest.mark.slow
 
 FITS = """
 import time

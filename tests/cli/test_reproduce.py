@@ -14,6 +14,7 @@ from distributed import LocalCluster
 import lopsided as lp
 from lopsided.workbench.reports.notebooks import Notebook
 
+pytestmark = pytest.mark.slow
 STUDY = """
 from lopsided import workbench as wb
 runs = wb.simulate(lambda n, rng: rng.normal(size=n), {"e": lambda x: {"b": x.mean()}}, {"n=4": 4},

@@ -16,6 +16,7 @@ import pytest
 import lopsided as lp
 from lopsided.workbench.r_bridge import bridge
 
+pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
 
 
@@ -53,7 +54,9 @@ def programs(tmp_path_factory):
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
 @pytest.mark.parametrize("route", ["wheel", "git"])
-def test_an_installed_copy_works_in_an_empty_folder(route, source, programs, tmp_path, mid):
+def test_an_installed_copy_works_in_an_empty_folder(
+    route, source, programs, tmp_path, mid, typeset
+):
     target = f"git+{source.as_uri()}"
     if route == "wheel":
         run(sys.executable, "-m", "build", cwd=source)  # by way of the source distribution
@@ -71,6 +74,8 @@ def test_an_installed_copy_works_in_an_empty_folder(route, source, programs, tmp
     if bridge.policy() == "require" or bridge.available():
         run(*pip, "install", f"rpy2=={version('rpy2')}", cwd=tmp_path)
         follow_the_guide(lopsided, tmp_path / "guide")
+    if route == "wheel":
+        write_a_paper(lopsided, tmp_path / "study", typeset)
 
 
 def work_without_r(lopsided, tmp_path, mid):
@@ -85,13 +90,35 @@ def work_without_r(lopsided, tmp_path, mid):
     expected = lp.relogit("conflict ~ power", mid, prevalence=0.003).params
     assert [term["estimate"] for term in printed["coefficients"]] == pytest.approx(list(expected))
 
-    run(lopsided, "new", "study", cwd=tmp_path)
-    run(lopsided, "check", "my_study", cwd=tmp_path / "study")
+
+def write_a_paper(lopsided, study, typeset):
+    """From an empty folder to a PDF, and then an edit that the check must catch."""
+    run(lopsided, "new", study, cwd=study.parent)
+    pins = (study / "requirements.txt").read_text().splitlines()
+    assert {f"numpy=={version('numpy')}", f"lopsided=={lp.__version__}"} <= set(pins)
+    assert [(study / line).exists() for line in pins if line.startswith("./")] == [True]
+    run(lopsided, "reproduce", "my_study", "--jobs", 1, cwd=study)
+    assert "stale" not in run(lopsided, "check", "my_study", cwd=study)
+
+    design = study / "notebooks" / "my_design.py"
+    design.write_text(design.read_text().replace("=PREVALENCE)", "=PREVALENCE, bias=None)"))
+    moved = subprocess.run(
+        [lopsided, "check", "my_study"], cwd=study, capture_output=True, text=True
+    )
+    assert moved.returncode == 1
+    for words in ("number `rmse_few`: stored", "table performance.tex, row", "`my_design.py`"):
+        assert words in moved.stdout
+
+    numbers = json.loads((study / "reports" / "my_study" / "numbers.json").read_text())
+    gain, few, many = (numbers[name]["text"] for name in ("gain", "rmse_few", "rmse_many"))
+    text = typeset(study / "paper.tex")
+    assert f"by {gain}, from {few} to {many}." in " ".join(text.split())
+    assert (text.count("\f"), "??" in text) == (1, False)  # one page, with every reference
 
 
 def follow_the_guide(lopsided, folder):
     """Its commands run, and the code that it shows is the study's own."""
-    guide = (ROOT / "docs" / "adding_a_paper.md").read_text("utf-8")
+    guide = (ROOT / "docs" / "adding_a_paper.md").read_text("utf-8").partition("\n## ")[0]
     (_, commands), *excerpts = re.findall(r"(?ms)^```(\w*)\n(.*?)^```", guide)
     folder.mkdir()
     for line in commands.replace("&&", "\n").splitlines():

@@ -28,6 +28,11 @@ def possible_formats(metadata: Mapping[str, Any]) -> list[int]:
     return list(range(OUTPUT_FORMAT, min(marked, OUTPUT_FORMAT) - 1, -1))
 
 
+def lacks_sources(record: Mapping[str, Any]) -> bool:
+    """Up to 0.2.0, the record of a run did not say which code had made it."""
+    return bool(record) and "sources" not in record
+
+
 def ignored_text(stored_format: int) -> bytes:
     """Patterns for nbval, which match the sentences that this format did not have yet."""
     path = Path(__file__).with_name(f"stored_outputs_{stored_format}.cfg")

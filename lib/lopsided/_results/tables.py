@@ -13,17 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_LATEX = {
-    **{sign: "\\" + sign for sign in "&%$#_{}"},
-    **{"[": "{[}", "]": "{]}", "*": "{*}", "\n": " ", "`": r"\textasciigrave{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
-    **{"−": "$-$", "≈": r"$\approx$", "≠": r"$\neq$", "≤": r"$\leq$", "≥": r"$\geq$"},
-    **{"α": r"$\alpha$", "β": r"$\beta$", "σ": r"$\sigma$", "τ": r"$\tau$", "π": r"$\pi$"},
-    **{"μ": r"$\mu$", "θ": r"$\theta$", "λ": r"$\lambda$", "ρ": r"$\rho$", "√": r"$\surd$"},
-    **{"✓": r"$\surd$", "✗": r"$\times$", "†": r"\dag{}", "·": r"$\cdot$"},
-    **{chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)},
-}
+from lopsided._results import latex_text
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -71,18 +61,19 @@ class Table:
             f"</thead><tbody>\n{''.join(body)}</tbody></table>{notes}</div>"
         )
 
-    def to_latex(self) -> str:
-        """A table that needs the booktabs package."""
+    def to_latex(self, label: str = "") -> str:
+        """A table that needs the booktabs package. ``label`` goes with the caption."""
 
         def lines(rows: list[list[str]]) -> list[str]:
-            return [" & ".join(map(_latex, row)) + r" \\" for row in rows]
+            return [" & ".join(map(latex_text.escape, row)) + r" \\" for row in rows]
 
         columns = "".join("l" if flush else "r" for flush in self._left_aligned())
         return "\n".join(
             [
                 r"\begin{table}",
                 r"\centering",
-                *([rf"\caption{{{_latex(self.caption)}}}"] if self.caption else []),
+                *([rf"\caption{{{latex_text.escape(self.caption)}}}"] if self.caption else []),
+                *([rf"\label{{{label}}}"] if label and self.caption else []),
                 rf"\begin{{tabular}}{{{columns}}}",
                 r"\toprule",
                 *lines(self._header()),
@@ -90,7 +81,7 @@ class Table:
                 *lines(self._body()),
                 r"\bottomrule",
                 r"\end{tabular}",
-                *(rf"\par{{\footnotesize {_latex(note)}}}" for note in self.notes),
+                *(rf"\par{{\footnotesize {latex_text.escape(note)}}}" for note in self.notes),
                 r"\end{table}",
                 "",
             ]
@@ -191,10 +182,6 @@ def label(value: Any) -> str:
 def _printable(text: str) -> str:
     """A line break or a terminal's escape code in a label is shown, and not obeyed."""
     return re.sub(r"[\0-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
-
-
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text)
 
 
 def _inert(cell: Any) -> Any:

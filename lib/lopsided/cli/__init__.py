@@ -39,6 +39,7 @@ for _command in (studies.reproduce, studies.check, fit.fit, studies.new, studies
 
 
 def main() -> None:
+    """Run the command line."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up like Ctrl-C
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name must not crash a legacy locale

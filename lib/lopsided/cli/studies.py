@@ -56,26 +56,21 @@ def reproduce(
 
 @click.command()
 @_papers
-@click.option("--full", is_flag=True, help="Also hold a fresh scorecard against the saved one.")
+@click.option("--full", is_flag=True, help="Also hold a full run against the saved report.")
 @click.option("--update", is_flag=True, help="Accept a change: store the outputs anew.")
 @click.option(
     "--jobs", type=click.IntRange(min=1), help="Processes.  [default: 1, or every core for --full]"
 )
 def check(papers: tuple[str, ...], full: bool, update: bool, jobs: int | None) -> None:
-    """Compare the notebooks' stored numbers with a fresh run, by nbval."""
+    """Compare the notebooks' stored numbers with a fresh run, and say if reports/ is stale."""
     from lopsided.workbench.reports import check as checks
     from lopsided.workbench.reports import notebooks
 
     chosen = notebooks.find(papers)
-    if update:
-        if installed := [n.name for n in chosen if "_shipped" in n.path.parts]:
-            raise InputError(f"{listing(installed)} is installed. `lopsided new` makes copies.")
-        for notebook in chosen:
-            checks.store_outputs(notebook, jobs)
-            click.echo(f"{notebook.name}: outputs stored", err=True)
-    elif not checks.stored_outputs_hold(chosen, jobs):
-        sys.exit(1)
-    if full and not checks.scorecard_holds(chosen, jobs):
+    installed = [one.name for one in chosen if "_shipped" in one.path.parts]
+    if update and installed:
+        raise InputError(f"{listing(installed)} is installed. `lopsided new` makes copies.")
+    if not checks.check(chosen, jobs, full, update):
         sys.exit(1)
 
 
@@ -100,10 +95,12 @@ def record(families: tuple[str, ...]) -> None:
     "--from-r", is_flag=True, help="Only a study made of a printed table and an R script."
 )
 def new(folder: Path, from_r: bool) -> None:
-    """Copy the notebooks, and start a study of your own. No file is ever overwritten."""
+    """Start a study with a manuscript, beside copies of the notebooks. It overwrites no file."""
     from lopsided.workbench.reports import new_study
 
     for path, written in new_study.create(folder, from_r).items():
         click.echo(f"{'wrote' if written else 'kept your own'} {path}")
-    study = "propensity" if from_r else "my_study"
-    click.echo(f"Next: cd {folder} && lopsided reproduce {study}", err=True)
+    wheel = new_study.requirements.WHEEL
+    if wheel in new_study.requirements.pinned() and not (folder / wheel).exists():
+        click.echo(f"Note: on another machine, requirements.txt needs {wheel}.", err=True)
+    click.echo(f"Next: cd {folder} && lopsided reproduce {new_study.study_name(from_r)}", err=True)

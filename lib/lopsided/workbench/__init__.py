@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from lopsided.workbench.r_bridge.cross_check import cross_check
     from lopsided.workbench.r_bridge.functions import r
     from lopsided.workbench.reports.display import explore, figure, say, setup, show
+    from lopsided.workbench.reports.exports import number
     from lopsided.workbench.scoring.claims import claim, finding
     from lopsided.workbench.scoring.errata import erratum
     from lopsided.workbench.scoring.printed import published
@@ -31,6 +32,7 @@ __all__ = [
     "grid",
     "measuring",
     "no_data",
+    "number",
     "published",
     "r",
     "runs",
@@ -52,6 +54,7 @@ _HOMES = {
     "cross_check": "r_bridge.cross_check",
     "grid": "simulation.designs",
     "measuring": "simulation.paired",
+    "number": "reports.exports",
     "published": "scoring.printed",
     "r": "r_bridge.functions",
     "runs": "simulation.elsewhere",

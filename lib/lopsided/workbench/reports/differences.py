@@ -10,10 +10,13 @@ from typing import Any
 
 import pytest
 
+from lopsided.workbench.reports.exports import NUMBER_LINE, TABLE_LINE
+
 _WARNING = re.compile(r"(?m)^(\S.*:\d+: )?\w*Warning: .*\n(  .*\n)?")
 
 
 def pytest_collection_modifyitems(items: list[Any]) -> None:
+    """Name each cell by its place in the notebook, and skip those that are not run."""
     for item in items:
         cell = item.cell
         if not cell.source.strip() or "skip-execution" in cell.metadata.get("tags", []):
@@ -39,6 +42,7 @@ def _forgiving(compare: Any) -> Any:
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item: Any, call: Any) -> Generator[None, Any, Any]:
+    """Replace nbval's account of a failure, which shows the raw HTML, by ours."""
     report = yield
     if report.failed and call.when == "call":
         report.location = (*report.location[:2], f"{item.path.name}, {item.name}")
@@ -58,10 +62,16 @@ def describe(stored: Sequence[Any], fresh: Sequence[Any]) -> Iterator[str]:
     old, new = _Outputs(stored), _Outputs(fresh)
     for number, (was, now) in enumerate(zip_longest(old.tables, new.tables), 1):
         title = (was or now).caption or f"Table {number} of this cell"
+        if file := (was or now).file:
+            title = f"The manuscript's table {file}"
         if was and now:
             yield from (f"{title}, {change}" for change in _moved(was.cells(), now.cells()))
         else:
             yield f"{title} is {'gone' if was else 'new'}."
+    for name in old.numbers | new.numbers:
+        before, after = old.numbers.get(name, "nothing"), new.numbers.get(name, "nothing")
+        if before != after:
+            yield f"The manuscript's number `{name}`: stored {before}, now {after}"
     for line in ndiff(old.lines, new.lines):
         if line[0] in "-+":
             yield f"{'stored:' if line[0] == '-' else 'now:   '} {line[2:]}"
@@ -82,11 +92,13 @@ def _moved(old: dict[Any, str | None], new: dict[Any, str | None]) -> Iterator[s
 @dataclass
 class _Table:
     caption: str
+    file: str = ""  # under which the manuscript gets it
     head: list[list[str]] = field(default_factory=list)
     # Each row's labels and its values, with None for a value that may vary.
     body: list[tuple[list[str], list[str | None]]] = field(default_factory=list)
 
     def cells(self) -> dict[tuple[str, str], str | None]:
+        """Each value, by the labels of its row and of its column."""
         found: dict[tuple[str, str], str | None] = {}
         above: list[str] = []
         for number, (labels, values) in enumerate(self.body, 1):
@@ -98,7 +110,10 @@ class _Table:
             for j, value in enumerate(values, len(labels)):
                 names = (names[j] for names in self.head if j < len(names))
                 column = " / ".join(filter(None, names)) or str(j + 1)
-                found[(f"{row} (line {number})" if (row, column) in found else row), column] = value
+                if (row, column) in found:
+                    found[f"{row} (line {number})", column] = value
+                else:
+                    found[row, column] = value
         return found
 
     def _unlabelled(self, number: int, values: list[str | None]) -> str:
@@ -114,6 +129,7 @@ class _Outputs(HTMLParser):
     def __init__(self, outputs: Sequence[Any]) -> None:
         super().__init__()
         self.tables: list[_Table] = []
+        self.numbers: dict[str, str] = {}
         self.lines: list[str] = []
         self._text, self._caption, self._in_head = "", "", False
         self._attributes: dict[str, Any] = {}
@@ -123,7 +139,15 @@ class _Outputs(HTMLParser):
                 self.feed(data["text/html"] + "<p></p>")
             else:
                 text = output.get("text") or data.get("text/markdown") or data.get("text/plain", "")
-                self.lines += text.partition("<!-- varies -->")[0].splitlines()
+                self._add_text(text)
+
+    def _add_text(self, text: str) -> None:
+        if number := NUMBER_LINE.fullmatch(text):
+            self.numbers[number["name"]] = number["text"]
+            return
+        if (saved := TABLE_LINE.fullmatch(text)) and self.tables:
+            self.tables[-1].file = saved["name"]
+        self.lines += text.partition("<!-- varies -->")[0].splitlines()
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         if tag in ("table", "p", "td", "th", "style"):
@@ -136,7 +160,10 @@ class _Outputs(HTMLParser):
             self._in_head = tag == "thead"
         elif tag == "tr" and self.tables:
             table = self.tables[-1]
-            table.head.append([]) if self._in_head else table.body.append(([], []))
+            if self._in_head:
+                table.head.append([])
+            else:
+                table.body.append(([], []))
 
     def handle_data(self, data: str) -> None:
         self._text += data

@@ -16,6 +16,7 @@ import pandas as pd
 from lopsided._compat import stored_outputs
 from lopsided._results.tables import Table
 from lopsided.workbench.activity import emit, emit_table
+from lopsided.workbench.reports import exports
 from lopsided.workbench.scoring.scorecard import Scorecard
 from lopsided.workbench.settings import Settings
 
@@ -42,7 +43,19 @@ STYLE: dict[Any, Any] = {
 
 
 def setup() -> None:
-    """Set the figures' style, and make outputs fit for nbval: no hidden rows, and no paths."""
+    """Set the figures' style, and make outputs fit for nbval: no hidden rows, and no paths.
+
+    Returns
+    -------
+    None
+        It changes the settings of matplotlib, pandas and Python's warnings.
+
+    Examples
+    --------
+    >>> wb.setup()
+    >>> print(pd.options.display.max_rows)
+    None
+    """
     import matplotlib
 
     matplotlib.rcParams.update(STYLE)
@@ -54,9 +67,26 @@ def setup() -> None:
 
 
 def say(markdown: str, *, varies: bool = False, holds: object = True) -> None:
-    """A paragraph whose numbers come from the run. ``varies`` marks timings and the like.
+    """Show a paragraph whose numbers come from the run.
 
-    Unless ``holds`` is true, as a comparison is when the run bears it out, it is left unsaid.
+    Parameters
+    ----------
+    markdown : str
+        The paragraph, usually an f-string.
+    varies : bool, default False
+        Exempt it from ``lopsided check``, as for timings.
+    holds : bool or comparison, default True
+        The evidence for the paragraph. Unless it is true, the paragraph is left unsaid.
+
+    Returns
+    -------
+    None
+        The paragraph is shown, or printed outside Jupyter.
+
+    Examples
+    --------
+    >>> wb.say(f"The intervals cover in {0.948:.0%} of the samples.")
+    The intervals cover in 95% of the samples.
     """
     text = inspect.cleandoc(markdown) if holds else _UNSETTLED
     emit({"text/markdown": f"{VARIES}\n{text}" if varies else text})
@@ -69,10 +99,44 @@ def show(
     digits: int | None = None,
     note: str = "",
     varies: Sequence[str] = (),
+    name: str | None = None,
 ) -> None:
-    """A frame, series, Fit, Table or Scorecard, whole. ``varies`` names columns of timings."""
+    """Show a table whole, so that ``lopsided check`` compares every number in it.
+
+    Parameters
+    ----------
+    thing : DataFrame, Series, Fit, table or Scorecard
+        What to show. Showing a scorecard also puts its verdicts in the report.
+    caption : str, optional
+        The table's title.
+    digits : int, optional
+        The number of decimals.
+    note : str, optional
+        A note to put under the table.
+    varies : list of str, optional
+        Columns that ``lopsided check`` must not compare, such as timings.
+    name : str, optional
+        ``lopsided reproduce`` saves the table as ``reports/PAPER/NAME.tex`` and ``NAME.csv``. With
+        a caption, it has the label ``tab:NAME``. A scorecard is saved as its counts of verdicts.
+
+    Returns
+    -------
+    None
+        The table is shown, or printed outside Jupyter.
+
+    Examples
+    --------
+    >>> wb.show(pd.DataFrame({"bias": [0.113, 0.012]}, ["ML", "Firth"]), digits=2)
+           bias
+    ML     0.11
+    Firth  0.01
+    """
+    if name is not None:
+        exports.check_name(name)
     if isinstance(thing, Scorecard):
         thing._show(caption)
+        if name is not None:
+            exports.table(name, Table(thing.totals(), caption or "Verdicts by table"))
         return
     if hasattr(thing, "tidy"):
         thing = thing.summary()
@@ -85,17 +149,46 @@ def show(
     if digits is not None:
         table = replace(table, digits=digits, significant=0)
     if varies:
-        row = ["varies" if name in varies else "" for name in table.frame.columns]
+        row = ["varies" if column in varies else "" for column in table.frame.columns]
         table = replace(table, classes=[row] * len(table.frame))
     if table.frame.empty:
         say(f"{table.caption}: none.")
     else:
         emit_table(table)
+    if name is not None:
+        exports.table(name, table)
 
 
-def figure(drawn: "Figure", alt: str) -> None:
-    """A matplotlib figure, with the words that stand for it where it cannot be seen."""
+def figure(drawn: "Figure", alt: str, *, name: str | None = None) -> None:
+    """Show a figure. ``lopsided check`` cannot see pictures, so give its numbers a table too.
+
+    Parameters
+    ----------
+    drawn : matplotlib.figure.Figure
+        The figure.
+    alt : str
+        The words that stand for it where it cannot be seen.
+    name : str, optional
+        ``lopsided reproduce`` saves the figure as ``reports/PAPER/NAME.pdf`` and ``NAME.png``.
+
+    Returns
+    -------
+    None
+        The figure is shown. Outside Jupyter, ``alt`` is printed.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> drawn = Figure()
+    >>> lines = drawn.subplots().plot([25, 100, 400], [0.2, 0.1, 0.05])
+    >>> wb.figure(drawn, "The error halves when the sample is four times as large.")
+    The error halves when the sample is four times as large.
+    """
+    if name is not None:
+        exports.check_name(name)
     emit({"image/png": png(drawn), "text/plain": alt}, alt=alt)
+    if name is not None:
+        exports.figure(name, drawn)
 
 
 def png(drawn: "Figure") -> str:
@@ -112,11 +205,37 @@ def png(drawn: "Figure") -> str:
 
 
 def explore(draw: Callable[..., "Figure"], alt: str, /, **controls: Any) -> None:
-    """Sliders for ``draw``'s arguments in Jupyter, and its figure at their defaults elsewhere.
+    """Show a figure with sliders in Jupyter, and a still picture of it in the report.
 
-    A control is what ``ipywidgets.interact`` takes: ``(low, high, step)``, or a list of choices.
+    Parameters
+    ----------
+    draw : callable
+        It returns a matplotlib figure. The still picture is drawn at its arguments' defaults.
+    alt : str
+        The words that stand for the figure where it cannot be seen.
+    **controls
+        For each argument of ``draw``, what ``ipywidgets.interact`` takes: ``(low, high, step)``,
+        or a list of choices.
+
+    Returns
+    -------
+    None
+        The figure is shown.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> def draw(slope=1.0):
+    ...     drawn = Figure()
+    ...     drawn.subplots().plot([0, 1], [0, slope])
+    ...     return drawn
+    >>> wb.explore(draw, "A line through the origin.", slope=(0.0, 3.0, 0.5))
+    A line through the origin.
+    *In Jupyter this figure has controls for `slope`.*
     """
-    if Settings.current().mode != "interactive":
+    from IPython import get_ipython
+
+    if Settings.current().mode != "interactive" or get_ipython() is None:
         figure(draw(), alt)
         say(f"*In Jupyter this figure has controls for {', '.join(f'`{c}`' for c in controls)}.*")
         return

@@ -26,6 +26,7 @@ from lopsided.workbench.settings import Settings
 # A shutdown request would wait for joblib's tracker, which in turn waits for the kernel.
 _EXIT = "import os; os.dup2(os.open(os.devnull, os.O_WRONLY), 2); get_ipython().ask_exit()"
 _INJECTED = "injected-parameters"
+_RECORDER = "__import__('importlib').import_module('lopsided.workbench.reports.recorder')"
 _QUIET_TRACKER = "ignore:resource_tracker"
 
 
@@ -66,15 +67,24 @@ class _Engine(Engine):
 papermill_engines.register("lopsided", _Engine)
 
 
-def execute(path: Path, parameters: Mapping[str, Any], settings: Settings) -> NotebookNode:
-    """The executed notebook. It runs in its own folder, as it does in Jupyter."""
+def execute(
+    path: Path, parameters: Mapping[str, Any], settings: Settings, with_recorder: bool = False
+) -> NotebookNode:
+    """The executed notebook. It runs in its own folder, as it does in Jupyter.
+
+    ``with_recorder`` puts the files that the notebook used in its metadata, as ``lopsided_used``.
+    """
     logging.getLogger("papermill").setLevel(logging.ERROR)
     environment = settings.environment() | {"TQDM_DESC": path.stem}  # two bars may share a line
     environment["PYTHONWARNINGS"] = f"{environment.get('PYTHONWARNINGS', '')},{_QUIET_TRACKER}"
     with tempfile.TemporaryDirectory() as scratch:
         # papermill would read braces in the user's path as a template.
         copy = Path(scratch) / "notebook.ipynb"
-        write(_prepared(path, parameters), copy)
+        prepared = _prepared(path, parameters)
+        if with_recorder:
+            prepared.cells.insert(0, _new_cell(prepared, f"{_RECORDER}.start()"))
+            prepared.cells.append(_new_cell(prepared, f"{_RECORDER}.finish()"))
+        write(prepared, copy)
         try:
             notebook = papermill.execute_notebook(
                 copy,
@@ -98,12 +108,19 @@ def execute(path: Path, parameters: Mapping[str, Any], settings: Settings) -> No
         raise NotebookError(problem)
     for key in ("input_path", "output_path"):
         notebook.metadata.papermill.pop(key, None)
+    if with_recorder:
+        _, *notebook.cells, last = notebook.cells
+        carried = [output.get("metadata", {}).get("lopsided", {}) for output in last.outputs]
+        notebook.metadata["lopsided_used"] = next(one["used"] for one in carried if "used" in one)
     return notebook
 
 
 @contextlib.contextmanager
 def two_at_a_time(runs: Sequence[Callable[[], Any]]) -> Iterator[Iterable[Callable[[], Any]]]:
-    """Each run as it ends, as a function that gives its result. Leaving ends those that remain."""
+    """Start the runs, two at a time. Leaving the context ends those that remain.
+
+    It gives the runs in the order in which they end, each as a function that returns its result.
+    """
     with ThreadPoolExecutor(2) as pool:
         futures = [pool.submit(run) for run in runs]
         try:
@@ -117,28 +134,36 @@ def two_at_a_time(runs: Sequence[Callable[[], Any]]) -> Iterator[Iterable[Callab
 
 def _prepared(path: Path, parameters: Mapping[str, Any]) -> NotebookNode:
     """The parameters follow every cell that sets them. papermill would let a second one win."""
-    notebook, cells = read(path, 4), []
-    setters = [{"parameters", _INJECTED} & {*c.metadata.get("tags", [])} for c in notebook.cells]
-
-    def injected() -> list[NotebookNode]:
-        if not parameters:
-            return []
-        cell = v4.new_code_cell(PythonTranslator.codify(dict(parameters)))
-        cell.metadata.tags = [_INJECTED]
-        if notebook.nbformat_minor < 5:
-            del cell["id"]
-        return [cell]
-
-    for number, (cell, sets) in enumerate(zip(notebook.cells, setters, strict=True), 1):
+    notebook = read(path, 4)
+    source = PythonTranslator.codify(dict(parameters))
+    cells = []
+    is_injected = False
+    for number, cell in enumerate(notebook.cells, 1):
         cell.metadata["lopsided_number"] = number
-        cells += [cell, *(injected() if sets else [])]
-    notebook.cells = cells if any(setters) else injected() + cells
+        cells.append(cell)
+        if parameters and {"parameters", _INJECTED} & {*cell.metadata.get("tags", [])}:
+            cells.append(_new_cell(notebook, source, _INJECTED))
+            is_injected = True
+    if parameters and not is_injected:
+        cells.insert(0, _new_cell(notebook, source, _INJECTED))
+    notebook.cells = cells
     return notebook
+
+
+def _new_cell(notebook: NotebookNode, source: str, *tags: str) -> NotebookNode:
+    cell = v4.new_code_cell(source)
+    cell.metadata.tags = list(tags)
+    if notebook.nbformat_minor < 5:
+        del cell["id"]
+    return cell
 
 
 def _describe(path: Path, notebook: NotebookNode) -> str:
     """Why the notebook stopped, if it did. The cell is counted as in the user's file."""
+    cautions = []
     for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            cautions += output.get("metadata", {}).get("lopsided", {}).get("cautions", [])
         number = cell.metadata.pop("lopsided_number", None)
         errors = [output for output in cell.get("outputs", []) if output.output_type == "error"]
         if not errors and cell.metadata.get("papermill", {}).get("status") != "failed":
@@ -149,6 +174,8 @@ def _describe(path: Path, notebook: NotebookNode) -> str:
             lines += re.findall(r"In replication \d+ of the design .*", error.traceback[-1])[:1]
         if not errors or errors[0].ename == "SystemExit":
             lines.append("It stopped there, and did not reach its end.")
+        # A study's caution, such as that an estimator always failed, may well be the cause.
+        lines += [f"Before that: {one}" for one in cautions if one not in "".join(lines)]
         return "\n".join([f"{path.name} failed in cell {number}:", *lines])
     return ""
 

@@ -29,10 +29,12 @@ class Notebook:
 
     @property
     def name(self) -> str:
+        """The name by which the commands and the report know it."""
         return self.path.stem
 
     @classmethod
     def open(cls, path: Path) -> "Notebook":
+        """Read a notebook's parameters, without running it."""
         defaults: dict[str, Any] = {}
         overridden: dict[str, int] = {}
         try:
@@ -96,6 +98,7 @@ def find(names: Sequence[str]) -> list[Notebook]:
 
 
 def refuse_unknown(given: Mapping[str, str], notebooks: Sequence[Notebook]) -> None:
+    """Refuse a parameter that none of the notebooks takes."""
     known = list(dict.fromkeys(name for notebook in notebooks for name in notebook.defaults))
     for name in given:
         if name not in known:
@@ -103,7 +106,10 @@ def refuse_unknown(given: Mapping[str, str], notebooks: Sequence[Notebook]) -> N
 
 
 def reading_order(name: str) -> tuple[int, str]:
-    return READING_ORDER.index(name) if name in READING_ORDER else len(READING_ORDER), name
+    """A key that sorts the shipped notebooks first, and the user's by their names."""
+    if name in READING_ORDER:
+        return READING_ORDER.index(name), name
+    return len(READING_ORDER), name
 
 
 def _studies_in(folder: Path, wanted: Sequence[str]) -> list[Notebook]:
@@ -167,6 +173,7 @@ def _literal(source: Any) -> Any:
 
 
 def _typed(name: str, text: str, default: Any) -> Any:
+    """A parameter from the command line, as a value of its default's type."""
     value = text if isinstance(default, str) else _literal(text)
     if isinstance(default, bool):
         value = {"true": True, "false": False}.get(text.casefold(), value)

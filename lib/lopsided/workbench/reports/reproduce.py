@@ -10,19 +10,27 @@ from datetime import UTC, datetime
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import joblib
-import nbformat
 
+from lopsided import __version__
 from lopsided._shipped_files import NOTEBOOKS
-from lopsided.workbench.reports import kernel, notebooks
+from lopsided.workbench.reports import kernel, notebooks, sources
 from lopsided.workbench.reports.notebooks import Notebook
+from lopsided.workbench.reports.publish import publish
 from lopsided.workbench.reports.site import folder, page
 from lopsided.workbench.settings import Settings
 from lopsided.workbench.simulation import workers
 
-_PACKAGES = ("lopsided", "numpy", "scipy", "pandas", "numba", "formulaic", "papermill")
+_PACKAGES = ("numpy", "scipy", "pandas", "numba", "formulaic", "papermill")
+
+
+class _Run(NamedTuple):
+    notebook: Notebook
+    executed: Any
+    record: dict[str, Any]
+    seconds: float
 
 
 def reproduce(
@@ -40,61 +48,55 @@ def reproduce(
     ours = all(notebook.path.parent == NOTEBOOKS.resolve() for notebook in chosen)
     in_pairs = ours and len(chosen) > 2 and jobs % 2 == 0 and not settings.scheduler
     each = replace(settings, jobs=jobs // 2) if in_pairs else settings
-    runs = [partial(_run, *one, each) for one in zip(chosen, parameters, strict=True)]
+    runs = [partial(_run, *one, each, out) for one in zip(chosen, parameters, strict=True)]
     all_ran = True
     with kernel.two_at_a_time(runs) if in_pairs else nullcontext(runs) as results:
         for result in results:
             try:
-                all_ran &= _publish(out, *result())
+                run = result()
             except kernel.NotebookError as error:
                 print(error, file=sys.stderr)
                 all_ran = False
+                continue
+            publish(out, run.notebook.path, run.executed, run.record, quick)
+            name = run.notebook.name
+            print(f"{name}: {run.seconds:.0f} s, {out / name}.html", file=sys.stderr)
     return all_ran
 
 
-def _run(
-    notebook: Notebook, values: dict[str, Any], settings: Settings
-) -> tuple[Any, dict[str, Any], float]:
-    print(f"{notebook.name}: running", file=sys.stderr)
-    started = time.perf_counter()
-    executed = kernel.execute(notebook.path, values, settings)
-    seconds = time.perf_counter() - started
-    return (
-        executed,
-        _record(notebook, executed, notebook.defaults | values, settings, seconds),
-        seconds,
-    )
-
-
-def _publish(out: Path, executed: Any, record: dict[str, Any], seconds: float) -> bool:
-    name = record["name"]
-    if twice := _repeated_claims(record):
-        print(f"{name}: two claims have the id {twice[0]}.", file=sys.stderr)
-        return False
-    files = {
-        f"{name}.ipynb": nbformat.writes(executed),
-        f"{name}.html": page.render(executed, record),
-    }
-    rows = [row for part in page.attachments(executed) for row in part.get("rows", [])]
-    folder.publish(out, record, rows, files)
-    print(f"{name}: {seconds:.0f} s, {out / name}.html", file=sys.stderr)
-    return True
-
-
 def provenance(settings: Settings, seconds: float) -> dict[str, str]:
-    workers = "Dask" if settings.scheduler else f"{settings.jobs or joblib.cpu_count()} jobs"
-    workers = "1 job" if workers == "1 jobs" else workers
-    software = [f"Python {platform.python_version()}", *(f"{p} {version(p)}" for p in _PACKAGES)]
+    """When, where and with which software a run was made."""
+    jobs = settings.jobs or joblib.cpu_count()
+    engine = "1 job" if jobs == 1 else f"{jobs} jobs"
+    if settings.scheduler:
+        engine = "Dask"
+    software = [f"Python {platform.python_version()}", f"lopsided {__version__}"]
+    software += [f"{package} {version(package)}" for package in _PACKAGES]
     return {
-        "Run time": f"{seconds:.0f} s on {workers}, {platform.system()} {platform.machine()}",
+        "Run time": f"{seconds:.0f} s on {engine}, {platform.system()} {platform.machine()}",
         "Date": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
         "Software": ", ".join(software),
     }
 
 
-def _repeated_claims(record: dict[str, Any]) -> list[str]:
+def _run(notebook: Notebook, values: dict[str, Any], settings: Settings, out: Path) -> _Run:
+    print(f"{notebook.name}: running", file=sys.stderr)
+    started = time.perf_counter()
+    cells = sources.digest_of_cells(notebook.path)  # the notebook may be edited during the run
+    executed = kernel.execute(notebook.path, values, settings, with_recorder=True)
+    seconds = time.perf_counter() - started
+    record = _record(notebook, executed, notebook.defaults | values, settings, seconds)
+
+    used = executed.metadata.pop("lopsided_used")
+    outputs = [Path(place).resolve() for place in (out, settings.cache) if place]
+    record["sources"] = sources.record(notebook.path, cells, used, outputs)
+    if used["r"]:
+        versions = (f"{name} {number}" for name, number in used["r"].items())
+        record["provenance"]["R and its packages"] = ", ".join(versions)
     ids = [claim["id"] for claim in record["claims"]]
-    return [one for one in ids if ids.count(one) > 1]
+    if twice := [one for one in ids if ids.count(one) > 1]:
+        raise kernel.NotebookError(f"{notebook.name}: two claims have the id {twice[0]}.")
+    return _Run(notebook, executed, record, seconds)
 
 
 def _record(

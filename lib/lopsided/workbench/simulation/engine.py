@@ -99,6 +99,7 @@ def simulate(
     dependencies = fingerprint.Dependencies()
     fingerprint.describe(experiments, dependencies)
     freshness.refuse_stale(dependencies.modules, dependencies.functions)
+    activity.FILES_READ.update(str(module.__file__) for module in dependencies.modules.values())
     experiments = [replace(one, kept_streams=tuple(dependencies.streams)) for one in experiments]
     workers = Workers(dependencies, jobs or settings.jobs, scheduler or settings.scheduler)
     store = Cache()
@@ -120,6 +121,7 @@ def simulate(
             _record(runs, task, [block, *task.cached])
             store.save(task.experiment.label, task.span, block)
             bar.update(len(task.span))
+    activity.FILES_READ.update(dependencies.named_files())
     activity.TALLY.update(samples=len(experiments) * replications, cached=runs.cached)
     cautions.tell(runs, settings)
     return runs

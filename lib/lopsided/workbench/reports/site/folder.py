@@ -59,7 +59,10 @@ def _read(path: Path, columns: list[str]) -> pd.DataFrame:
 
 
 def publish(
-    out: Path, record: dict[str, Any], rows: list[dict[str, Any]], files: Mapping[str, str]
+    out: Path,
+    record: dict[str, Any],
+    rows: list[dict[str, Any]],
+    files: Mapping[str, str | bytes | None],
 ) -> None:
     """Add one notebook's run, and write the index again. Other runs wait their turn."""
     fresh = pd.DataFrame(rows, columns=COLUMNS).assign(paper=record["name"])
@@ -83,8 +86,7 @@ def publish(
         if len(found) or len(_read_findings(out)):
             everything["findings.csv"] = Table(found).to_csv()
         with _uninterrupted():
-            for name, content in everything.items():
-                atomic.write(out / name, content)
+            atomic.write_all({out / name: content for name, content in everything.items()})
 
 
 def _replaced(saved: pd.DataFrame, fresh: pd.DataFrame, paper: str) -> pd.DataFrame:
