@@ -38,17 +38,23 @@ class Rivals:
         return self.as_written.loc[chosen, _KEY].to_dict("records")
 
     @property
+    def _misses(self) -> tuple[int, int]:
+        """The number of cells that differ under the text, and under the variant."""
+        verdicts = self.as_written["verdict"], self.variant["verdict"]
+        return int(verdicts[0].eq("differs").sum()), int(verdicts[1].eq("differs").sum())
+
+    @property
     def holds(self) -> bool:
-        """The variant explains several cells, and misses a quarter as many at most."""
-        text, variant = (f["verdict"].eq("differs").sum() for f in (self.as_written, self.variant))
+        """The variant explains several cells, and misses at most a quarter as many as the text."""
+        text, variant = self._misses
         return len(self.explained) >= 2 and variant <= text / 4
 
     @property
     def record(self) -> str:
-        text, variant = (f["verdict"].eq("differs").sum() for f in (self.as_written, self.variant))
-        return (
-            f"it misses {variant} of the {len(self.variant)} cells, and the text's version {text}"
-        )
+        """How the two fare, as the end of a sentence about the variant."""
+        text, variant = self._misses
+        cells = len(self.variant)
+        return f"it misses {variant} of the {cells} cells, and the text's version {text}"
 
     def beside(self, text: str, variant: str) -> pd.DataFrame:
         """A row for each cell, with both of our numbers."""

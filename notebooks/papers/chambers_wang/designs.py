@@ -20,6 +20,8 @@ COEFFICIENTS = ((-3, 1), (-5, 2), (-5, 1), (-8, 2))
 
 @dataclass(frozen=True)
 class Design:
+    """A sample of n from a population of N, drawn by srs, ppx, ppy or case_control."""
+
     sampling: str
     N: int
     n: int
@@ -30,6 +32,8 @@ class Design:
 
 @dataclass(frozen=True)
 class Sample(SharedWork):
+    """A whole population, and the rows of it that were drawn."""
+
     design: Design
     population: np.ndarray  # the regressors, with a constant
     outcomes: np.ndarray
@@ -69,6 +73,7 @@ COMMONEST = "sampling=srs;N=5000;n=200;alpha=-5;beta=2"  # and the one with the 
 
 
 def generate(design: Design, rng: np.random.Generator) -> Sample:
+    """Draw a population, and then the design's sample from it."""
     x = rng.lognormal(size=design.N)
     index = design.alpha + design.beta * x
     if design.logistic:
@@ -87,10 +92,12 @@ def generate(design: Design, rng: np.random.Generator) -> Sample:
 
 
 def truth(design: Design) -> dict[str, float]:
+    """The true value of each parameter that the estimators return."""
     return {"alpha": design.alpha, "beta": design.beta, "sigma2": 1.0}
 
 
 def linear(sample: Sample, method: str) -> dict[str, Any]:
+    """α and β with robust standard errors and t intervals, σ², and whether a weight is negative."""
     fit = methods.fit_linear(method, sample.X, sample.y, sample.totals, robust=True)
     errors = np.sqrt(fit.covariance.diagonal())
     margin = stdtrit(len(sample.y) - 2, 0.975) * errors
@@ -104,6 +111,7 @@ def linear(sample: Sample, method: str) -> dict[str, Any]:
 
 
 def logistic(sample: Sample, method: str) -> dict[str, Any]:
+    """α and β with their standard errors."""
     fit = methods.fit_logistic(
         method,
         sample.X,
@@ -122,10 +130,12 @@ def balance(sample: Sample) -> dict[str, float]:
 
 
 def _as_run(sample: Sample) -> dict[str, float]:
+    """The variant of LIMMLE that the printed tables seem to hold."""
     return limmle_as_run(sample.X, sample.y, sample.totals)
 
 
 def _named(estimator: Any, *names: str) -> dict[str, Any]:
+    """The estimator under each of these methods."""
     return {name: partial(estimator, method=name) for name in names}
 
 

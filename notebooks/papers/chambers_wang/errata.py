@@ -70,11 +70,13 @@ def of_formulas(checks: pd.DataFrame) -> list[Accusation]:
 
 
 def with_true_mean(printed: pd.DataFrame, cells: pd.DataFrame, score: Score) -> Rivals:
+    """The printed LIMMLE cells, against (11) and against the variant with the true mean of x."""
     limmle = printed.query("estimator == 'limmle'")
     return Rivals.of(score, limmle, cells, tables.with_limmle_as_run(cells))
 
 
 def limmle(rivals: Rivals) -> Accusation:
+    """The printed LIMMLE cells match the variant, and not (11)."""
     return {
         "place": "LIMMLE, in Tables 1 and 2 and Figure 1",
         "printed": r"Values that match a variant of (11a) with the true $\bar x_U$ in the second "

@@ -41,6 +41,7 @@ class Design:
 
     @property
     def label(self) -> str:
+        """The label of one case, with independent samples or in the logit design."""
         return f"case={self.case};q={self.q:g};n0={self.n0};n1={self.n1};sample={self.sample}"
 
 
@@ -65,6 +66,7 @@ def label(case: int, sample: str = "independent") -> str:
 
 
 def truth(design: Design) -> dict[str, float]:
+    """The true value of each parameter that the estimators return."""
     return dict(zip(PARAMETERS, (design.intercept, 1.0, 1.0, design.q), strict=True))
 
 
@@ -84,6 +86,8 @@ def with_outcome(outcome: int, size: int, beta: np.ndarray, rng: np.random.Gener
 
 @dataclass(frozen=True)
 class Draw(SharedWork):
+    """One replication's cases and background, with the true prevalence q."""
+
     samples: Samples
     q: float
 
@@ -123,6 +127,7 @@ class Draw(SharedWork):
 
 
 def generate(design: Design, rng: np.random.Generator) -> Draw:
+    """Draw N₁ cases, and a background of N₀ that either includes them or is drawn afresh."""
     beta = np.array([design.intercept, 1.0, 1.0])
     cases = with_outcome(1, design.n1, beta, rng)
     if design.sample == "independent":
@@ -156,7 +161,8 @@ def _variants(method: str, solution: Solution) -> dict[str, np.ndarray]:
     """The covariances behind the tables' rows ASD (in Table 2, GSD) and LSD."""
     samples, variants = solution.samples, {}
     if method in ("calibrated", "unconstrained"):
-        # Section 2.4 offers (25) for the calibrated estimator, and (22) alone for the other.
+        # Section 2.4 offers (25), on both moments, for the calibrated estimator. For the
+        # unconstrained one it offers (22) alone, and "both" is a variant that we try.
         both = gmm_equations(samples, MODEL, solution.prevalence, solution.theta)
         variants["asd" if method == "calibrated" else "both"] = printed_covariance(both, samples)
     if method != "calibrated":
@@ -194,6 +200,7 @@ ESTIMATORS = {method: partial(estimate, method) for method in (*KNOWN, *UNKNOWN)
 
 
 def _point(method: str, draw: Draw) -> dict[str, float]:
+    """The coefficients alone, with no standard errors."""
     return dict(zip(PARAMETERS, draw.solve(method).theta, strict=False))
 
 

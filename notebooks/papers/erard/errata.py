@@ -20,6 +20,7 @@ from .designs import MODEL, Draw
 
 
 def case_6(printed: pd.DataFrame) -> Accusation:
+    """Table 1's block for case 6 repeats the block for case 5."""
     repeated = tables.repeated_share(printed)
     return {
         "place": "Table 1, case 6",
@@ -67,6 +68,7 @@ def equation_25(errors: pd.Series) -> Accusation:
 
 
 def with_both_moments(printed: pd.DataFrame, cells: pd.DataFrame, score: Score) -> Rivals:
+    """The unconstrained estimator's ASD, by the moment (22) alone and together with (23)."""
     own = "table == '1' and estimator == 'unconstrained' and statistic =="
     asd = printed.query(f"{own} 'asd' and design < 'case=6'")
     return Rivals.of(score, asd, cells, cells.query(f"{own} 'both'").assign(statistic="asd"))
@@ -100,6 +102,7 @@ def with_ordinary_logit(printed: pd.DataFrame, cells: pd.DataFrame, score: Score
 
 
 def decimal_point(printed: pd.DataFrame) -> Accusation:
+    """One standard error grows where four times the rows should halve it."""
     cell = {"table": "2", "estimator": "pseudo_mle", "parameter": "q", "statistic": "lsd"}
     fewer, more = (value(printed, **cell, design=designs.label(case)) for case in (5, 6))
     return {
@@ -120,6 +123,7 @@ def actual_values() -> pd.DataFrame:
 
 
 def actual_q(actual: pd.DataFrame) -> Accusation:
+    """A column's actual prevalence contradicts its heading and its intercept."""
     column = {"table": "2", "design": "case=2;", "estimator": "pseudo_mle"}
     q, intercept = (value(actual, **column, parameter=term) for term in ("q", "b0"))
     return {
@@ -134,6 +138,7 @@ def actual_q(actual: pd.DataFrame) -> Accusation:
 
 
 def scales(printed: pd.DataFrame) -> Accusation:
+    """Some coefficients are far out of line with their neighbours, while their t is not."""
     found = voting.misscaled(printed)
     ratios = found["pseudo_mle", "coef"] / found["calibrated", "coef"]
     return {
@@ -154,6 +159,7 @@ def moments_66() -> pd.DataFrame:
 
 
 def factor_y(means: pd.DataFrame, as_printed: str = "factor y") -> Accusation:
+    """With the printed factor, the moments do not average zero at the true coefficients."""
     return {
         "place": "Equations (66), (68) and (69)",
         "printed": "Each case's term is multiplied by $y_i$, the number of its outcome. The "

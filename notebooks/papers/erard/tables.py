@@ -50,10 +50,11 @@ def as_printed(summary: pd.DataFrame, replications: int) -> pd.DataFrame:
     `replications` is the paper's number, to which our failures are scaled.
     """
     parts = summary["parameter"].str.partition(":")
-    is_error = parts[2] != ""
-    cells = summary.assign(
-        parameter=parts[0], statistic=summary["statistic"].mask(is_error, parts[2])
-    )[~is_error | (summary["statistic"] == "mean")]
+    coefficient, kind_of_error = parts[0], parts[2]
+    is_error = kind_of_error != ""
+    statistic = summary["statistic"].mask(is_error, kind_of_error)
+    printed = ~is_error | (summary["statistic"] == "mean")  # of a standard error, only its mean
+    cells = summary.assign(parameter=coefficient, statistic=statistic)[printed]
     cells.loc[cells["statistic"] == "failures", ["ours", "mc_se"]] *= replications
     return cells
 

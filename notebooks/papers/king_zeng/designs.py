@@ -31,6 +31,8 @@ _POSITIVE = np.flatnonzero(GRID > 0).tolist()
 
 @dataclass(frozen=True)
 class Design:
+    """A cohort of n rows from the logit with this intercept and a slope of one."""
+
     intercept: float
     n: int
     dropped: float = 0.0  # the fraction of zeros
@@ -38,6 +40,8 @@ class Design:
 
 @dataclass(frozen=True)
 class Sample:
+    """The rows that are kept. X has a constant and the regressor."""
+
     design: Design
     X: np.ndarray
     y: np.ndarray
@@ -72,6 +76,7 @@ SUBSAMPLES = {f"dropped={part}": Design(-4, 1000, part) for part in FRACTIONS_DR
 
 
 def generate(design: Design, rng: np.random.Generator) -> Sample:
+    """Draw a cohort, and then drop the design's fraction of its zeros."""
     x = rng.standard_normal(design.n)
     y = rng.random(design.n) < expit(design.intercept + x)
     prevalence = np.count_nonzero(y) / design.n
@@ -83,6 +88,7 @@ def generate(design: Design, rng: np.random.Generator) -> Sample:
 
 
 def truth(design: Design) -> dict[str, float]:
+    """The true value of each parameter that the estimators return."""
     risks = expit(_POINTS @ [design.intercept, 1.0])
     values = _risk_parameters(dict.fromkeys(RISK_METHODS, risks))
     for version in ("logit", "corrected"):
@@ -226,10 +232,12 @@ def _risks(
 
 
 def _relative(risks: np.ndarray) -> float:
+    """The risk at x = 1 over that at x = −1."""
     return risks[-2] / risks[-1]
 
 
 def _risk_parameters(risks: dict[str, np.ndarray]) -> dict[str, float]:
+    """Each risk under a name of its own, such as "bayes at 3" or "bayes ratio"."""
     values = {f"{method} ratio": _relative(risk) for method, risk in risks.items()}
     for method, risk in risks.items():
         values |= {f"{method} at {i}": risk[i] for i in range(len(GRID))}

@@ -11,6 +11,7 @@ from .designs import percent_ones
 
 
 def last_intercept(printed: pd.DataFrame) -> Accusation:
+    """The last intercept in the list does not give the last share of ones."""
     share = value(printed, design="b0=1", statistic="percent_ones")
     return {
         "place": "Section 6.1, the last intercept",

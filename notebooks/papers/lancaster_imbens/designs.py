@@ -42,10 +42,12 @@ TABLES = {design.label: str(design.number + 1) for design in _DESIGNS}
 
 
 def truth(design: Design) -> dict[str, float]:
+    """The true value of each parameter that the estimators return."""
     return dict(zip(PARAMETERS, design.beta, strict=True))
 
 
 def generate(design: Design, rng: np.random.Generator) -> Draw:
+    """Draw the number of cases, then those cases, and then the rest from the whole population."""
     n1 = int(rng.binomial(design.n, design.h))
     cases = with_outcome(1, n1, np.array(design.beta), rng)
     return Draw(Samples(Sample(cases), Sample(population(design.n - n1, rng))), design.q)

@@ -27,6 +27,7 @@ def logit_sign(exponent: Callable[[np.ndarray], np.ndarray] = lambda index: inde
 
 
 def failures_in_text(printed: pd.DataFrame, in_third_design: int = 27) -> Accusation:
+    """The text and Table 4 give different counts for the same design."""
     tabled = value(printed, table="4", estimator="steinberg_cardell", statistic="failures")
     return {
         "place": "Section 5, Steinberg–Cardell's failures",

@@ -32,6 +32,8 @@ _CRITICAL = float(ndtri(0.975))
 
 @dataclass(frozen=True)
 class Design:
+    """Strata on y ("endogenous") or on x ("exogenous"), and the kind of variance."""
+
     stratification: str = "endogenous"
     variance: str = "heteroskedastic"
     n: int = 500  # before retention
@@ -57,6 +59,8 @@ DESIGNS = {
 
 @dataclass(frozen=True)
 class Sample(SharedWork):
+    """The rows that are kept, with the fits that several estimators share."""
+
     design: Design
     y: np.ndarray
     x: np.ndarray
@@ -101,6 +105,7 @@ def population(design: Design, rng: Any) -> tuple[Sample, np.ndarray]:
 
 
 def generate(design: Design, rng: Any) -> Sample:
+    """Draw n rows, and keep each with its stratum's probability."""
     everyone, kept = population(design, rng)
     return Sample(design, everyone.y[kept], everyone.x[kept], everyone.stratum[kept])
 
@@ -129,17 +134,20 @@ def _with_errors(fit: WeightedFit) -> dict[str, Any]:
 
 
 def ls(sample: Sample) -> dict[str, Any]:
+    """Least squares, which ignores the sampling, with White's standard errors."""
     return _with_errors(
         fit_weighted(sample.y, sample.X, retained(np.ones(len(sample.y))), leverage=False)
     )
 
 
 def gmm(sample: Sample) -> dict[str, Any]:
+    """The paper's GMM: least squares with weights 1 / retention, and the weighted share."""
     shares, covariance = weighted_shares(sample.stratum, retained(sample.retention))
     return _with_errors(sample.gmm_fit) | {"q1": (shares[0], np.sqrt(covariance[0, 0]))}
 
 
 def gmm_hc3(sample: Sample) -> dict[str, Any]:
+    """The same line, with HC3 standard errors."""
     return _with_errors(fit_weighted(sample.y, sample.X, retained(sample.retention)))
 
 
@@ -155,6 +163,7 @@ def _papers_sel(sample: Sample, bandwidth: float) -> dict[str, Any]:
 
 
 def sel_cn(sample: Sample) -> dict[str, Any]:
+    """SEL with the paper's hand-picked bandwidth."""
     return _papers_sel(sample, HAND_PICKED[sample.design.n])
 
 
@@ -166,6 +175,7 @@ def _bandwidths(sample: Sample) -> dict[str, float]:
 
 
 def sel_bn(sample: Sample) -> dict[str, Any]:
+    """SEL with Silverman's bandwidth, as footnote 14 defines it."""
     bandwidths = _bandwidths(sample)
     return _papers_sel(sample, bandwidths["bandwidth"]) | bandwidths
 
@@ -176,6 +186,7 @@ def sel_nrd(sample: Sample) -> dict[str, Any]:
 
 
 def sel_wald(sample: Sample) -> dict[str, Any]:
+    """The slope of `lp.sel`, with the standard error behind a Wald interval."""
     fit = sample.default_fit
     return {"b1": (fit.coefficients[1], np.sqrt(fit.covariance[1, 1]))}
 

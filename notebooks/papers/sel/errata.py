@@ -7,6 +7,7 @@ from .tables import example_a1
 
 
 def with_bw_nrd(printed: pd.DataFrame, cells: pd.DataFrame, score: Score) -> Rivals:
+    """The bandwidths in the row labels, against footnote 14 and against R's `bw.nrd`."""
     variant = cells.query("parameter == 'bw_nrd'").assign(parameter="bandwidth")
     return Rivals.of(score, printed.query("parameter == 'bandwidth'"), cells, variant)
 
@@ -32,6 +33,7 @@ def bandwidths(rivals: Rivals, estimates_follow_footnote: bool = False) -> Accus
 
 
 def example(printed: pd.DataFrame) -> Accusation:
+    """Example A.1 takes its variances over the population, and not over the kept rows."""
     variance = value(printed, table="example_A.1", estimator="ls")
     right, with_a_third = (example_a1(chance)["ls"] for chance in (2 / 3, 1 / 3))
     return {

@@ -71,6 +71,7 @@ def _means() -> dict[str, float]:
 
 
 def generate(design: Design, rng: np.random.Generator) -> Samples:
+    """Draw every kind of sample from the same population."""
     men, ones = population(), round(CASE_SHARE * design.rows)
     top = men["top"].to_numpy() == 1
 
@@ -215,5 +216,6 @@ def census(regressor: str) -> pd.DataFrame:
 
 
 def truth(design: Design) -> dict[str, float]:
+    """The coefficients of the fits to the whole population."""
     targets = census(design.regressor)
     return {f"{q}: {name}": float(targets[q][name]) for q in (TOP, WAGE) for name in targets.index}

@@ -87,7 +87,7 @@ def _runs(cell: nbformat.NotebookNode) -> bool:
 
 def _nbval(notebook: Notebook, settings: Settings) -> subprocess.CompletedProcess[str]:
     patterns = Path(__file__).with_name("sanitise.cfg").read_bytes()
-    patterns += stored_outputs.ignored_text(settings.stored_format)
+    patterns += stored_outputs.ignored_text(settings.stored_format, notebook.path)
     command = [sys.executable, "-P", "-m", "pytest", "-q", "-rN", "--color=no", "--noconftest"]
     command += ["-p", "no:cacheprovider", "-p", "lopsided.workbench.reports.differences"]
     command += ["-c", os.devnull, "--rootdir", str(notebook.path.parent)]

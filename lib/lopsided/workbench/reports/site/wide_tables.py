@@ -14,13 +14,12 @@ from math import ceil
 # Widths are estimates in em, for a wide sans-serif font.
 _PANEL = 86
 _TEXT_COLUMN = 64
-_CHARACTER = 0.62
 _PADDING = 1.3
-_SMALL = 0.8  # the size of a cell's second line
-# The characters in a line of a short phrase, of a long text, and of a row's label.
-_WORDS = 11
-_LONG = 30
-_LABEL = 22
+_SMALL = 0.8  # the size of a cell's further lines
+# The narrowest that a phrase, a long text and a row's label get by wrapping.
+_WORDS = 7
+_LONG = 18
+_LABEL = 14
 
 _TABLE = re.compile(
     r'(?s)<div class="table ([^"]*)">(.*?)'
@@ -42,14 +41,14 @@ class _Cell:
     def width(self, wrapped: bool) -> float:
         """On one line, or wrapped as far as the style sheet lets it."""
         first, *small = (_text(line) for line in self.html.split("<br>"))
-        length = len(first)
+        width = _em(first)
         if wrapped:
             small = [word for line in small for word in line.split(" ")]
             if '"long' in self.attributes:
-                length = _LONG
+                width = _LONG
             elif self.tag == "th" or '"words' in self.attributes:
-                length = max(min(length, _WORDS), *map(len, first.split(" ")))
-        return _CHARACTER * max([length, *(_SMALL * len(line) for line in small)]) + _PADDING
+                width = max(min(width, _WORDS), *map(_em, first.split(" ")))
+        return max([width, *(_SMALL * _em(line) for line in small)]) + _PADDING
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ def readable(html: str) -> str:
     columns = list(zip(head[-1], *(row.cells for row in rows), strict=True))
     least = [max(cell.width(wrapped=True) for cell in column) for column in columns]
     natural = [max(cell.width(wrapped=False) for cell in column) for column in columns]
-    label_width = _CHARACTER * min(max(len(_text(row.label)) for row in rows), _LABEL) + _PADDING
+    label_width = min(max(_em(_text(row.label)) for row in rows), _LABEL) + _PADDING
 
     panels = _panels(least, head[0], _PANEL - label_width)
     widest = min(max(label_width + sum(natural[j] for j in panel) for panel in panels), _PANEL)
@@ -85,6 +84,10 @@ def readable(html: str) -> str:
 
 def _text(html: str) -> str:
     return unescape(re.sub(r"<[^>]*>", "", html)).strip()
+
+
+def _em(text: str) -> float:
+    return sum(0.35 if character in " .,:;'()il" else 0.68 for character in text)
 
 
 def _rows(html: str) -> list[list[_Cell]]:
