@@ -84,6 +84,7 @@ class RFunction(ForeignFunction):
         self._folder = source.parent if isinstance(source, Path) else Path.cwd()
 
     def __call__(self, given: Any, stream: Any = None, *, design: Any = None) -> Any:
+        """Draw a sample of the design ``given`` if there is a stream, or else fit that sample."""
         seeds = self._seeds(stream)
         generating = stream is not None
         if generating:

@@ -88,7 +88,7 @@ def _run(notebook: Notebook, values: dict[str, Any], settings: Settings, out: Pa
     record = _record(notebook, executed, notebook.defaults | values, settings, seconds)
 
     used = executed.metadata.pop("lopsided_used")
-    outputs = [Path(place).resolve() for place in (out, settings.cache) if place]
+    outputs = [Path(place).resolve() for place in (out, settings.cache, sys.prefix) if place]
     record["sources"] = sources.record(notebook.path, cells, used, outputs)
     if used["r"]:
         versions = (f"{name} {number}" for name, number in used["r"].items())
