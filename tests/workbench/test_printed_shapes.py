@@ -224,6 +224,7 @@ def test_a_median_with_its_quartiles(inside, ends):
         (";m\nML;0.1 (0.0, 0.2)", {"brackets": "sd"}, "both ends"),
         (";m\nML;0.1 (-0.2--0.1)", {"brackets": ["a", "b"]}, "not one number"),
         (";m\nML;0.1 (-0.2 -0.1)", {"brackets": ["a", "b"]}, "not one number"),
+        ("Method Bias SD\nML 0.1 0.2\nGLS 0.1 x\nFirth 0.3 0.4", {}, "Line 3 ends in 'x'"),
         ("Method Bias SD RMSE\nML 0.1 0.2 0.3\nFirth 0.1 0.3", {}, "dash in each empty cell"),
         (
             r"& \multicolumn{2}{c}{OLS} & \\" + "\n" + r"& Bias & SD & Time \\ 50 & 1 & 2 & 3",
@@ -235,6 +236,18 @@ def test_a_median_with_its_quartiles(inside, ends):
 def test_what_could_be_misread_is_refused(text, options, message):
     with pytest.raises(lp.InputError, match=message):
         read(text, **options)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Table 1\nm,bias\nML,< 0.1\nFirth,3 *",
+        "Results\nm bias\nML <0.1\nFirth 3",
+        "Results for 2 of the methods\n\nm      bias\nML    < 0.1\nFirth     3",
+    ],
+)
+def test_a_title_and_a_space_inside_a_cell_mislead_nobody(text):
+    assert listed(read(text), "estimator") == [["ML", "<0.1"], ["Firth", "3"]]
 
 
 PAPER = r"""\documentclass{article}

@@ -42,7 +42,7 @@ _Joins = Callable[[str, str], bool]
 _WAYS: tuple[_Joins, ...] = (
     lambda left, right: False,
     lambda left, right: not (_is_value(left) or _is_value(right)),
-    lambda left, right: not _is_value(right) or not (_is_value(left) or _has_decimals(right)),
+    lambda left, right: not _is_value(right) or (right.isdigit() and not _is_value(left)),
 )
 
 
@@ -52,22 +52,21 @@ def is_aligned(text: str) -> bool:
     if "\t" in text or all(re.search(r'[,;|"]', line) for line in lines):
         return False
     with_digits = [line.split() for line in lines if re.search(r"\d", line)]
+    spaced = [words for words in with_digits if not any(map(_has_a_separator, words))]
     ending = [
         words
-        for words in with_digits
-        if len(words) > 1 and _is_value(words[-1]) and not re.search(r'[,;|"=]$|;', words[-2])
+        for words in spaced
+        if len(words) > 1 and _is_value(words[-1]) and words[-2][-1] not in ',;|"='
     ]
-    delimited = [
-        words for words in with_digits if re.search(r"[,;|].*\d", words[-1]) and words not in ending
-    ]
-    return len(ending) > len(delimited) and 2 * len(ending) >= len(with_digits)
+    delimited = len(with_digits) - len(spaced)
+    return len(ending) > delimited and 2 * len(ending) >= len(with_digits)
 
 
 def read(text: str, stubs: int, headers: int) -> Sheet:
     """``stubs`` is the number of levels of labels beside the numbers, ``headers`` that above."""
     lines, around = _table_lines(text)
     head = {number: lines.pop(number) for number in list(lines)[:headers]}
-    body = {number: words for number, words in lines.items() if _ends_in_a_value(words)}
+    body = _lines_of_numbers(lines)
     if not body:
         raise InputError(f"There are no numbers under the {headers} header rows.")
     if stubs > 1 and next(iter(lines)) not in body:
@@ -90,11 +89,12 @@ def _table_lines(text: str) -> tuple[dict[int, list[_Piece]], list[str]]:
     lines: dict[int, list[_Piece]] = {}
     around: list[str] = []
     has_ended = False
-    for number, line in enumerate(text.replace("\xa0", " ").splitlines(), 1):
+    texts = text.replace("\xa0", " ").splitlines()
+    for number, (line, following) in enumerate(pairwise([*texts, ""]), 1):
         if not line.strip() or _RULE.fullmatch(line) or _TYPES.fullmatch(line):
             continue
         has_ended = has_ended or bool(lines and _NOTE.match(line))
-        if has_ended or (not lines and _TITLE.match(line)):
+        if has_ended or (not lines and _is_title(line, following)):
             around.append(line)
         else:
             words = [_Piece(word[0], *word.span()) for word in _WORD.finditer(line)]
@@ -199,11 +199,38 @@ def _nearest(piece: _Piece, places: list[_Piece]) -> int:
     return max(range(len(places)), key=lambda j: piece.overlap(places[j]))
 
 
-def _ends_in_a_value(words: list[_Piece]) -> bool:
-    """A panel's heading, such as "Scenario 2", may end in a whole number too."""
-    last = words[-1].text
-    is_heading = len(words) > 1 and last.isdigit() and words[-1].start - words[-2].end == 1
-    return _is_value(last) and not (is_heading and not _is_value(words[-2].text))
+def _has_a_separator(word: str) -> bool:
+    return bool(re.search(r"[,;|].", word)) and not _is_value(word)
+
+
+def _is_title(line: str, following: str) -> bool:
+    """A title says "Table", or is one word at the margin, or is a sentence above a blank line."""
+    is_sentence = len(line.split()) > 3 and "  " not in line.strip() and not following.strip()
+    is_word = line.split() == [line] and not _has_decimals_in(following)
+    return bool(_TITLE.match(line)) or is_sentence or is_word
+
+
+def _lines_of_numbers(lines: dict[int, list[_Piece]]) -> dict[int, list[_Piece]]:
+    """The lines that are neither a panel's heading nor a note."""
+    are_values = {number: [_is_value(w.text) for w in words] for number, words in lines.items()}
+    is_wide = any(flags[-2:] == [True, True] for flags in are_values.values())
+    body = {}
+    for number, words in lines.items():
+        # A heading such as "Scenario 2" ends in a whole number too.
+        is_numbered = (
+            is_wide
+            and are_values[number][-2:] == [False, True]
+            and words[-1].text.isdigit()
+            and words[-1].start - words[-2].end == 1
+        )
+        if are_values[number][-1] and not is_numbered:
+            body[number] = words
+        elif any(_is_value(word.text) and _has_decimals_in(word.text) for word in words):
+            raise InputError(
+                f"Line {number} ends in {words[-1].text!r}, which is no number. Write a dash in "
+                'its place, or start the line with "Note" if it is one.'
+            )
+    return body
 
 
 def _is_value(text: str) -> bool:
@@ -214,5 +241,5 @@ def _is_value(text: str) -> bool:
     return all(re.match(r"\W*\d", part) for part in bracketed if part)
 
 
-def _has_decimals(text: str) -> bool:
-    return not text.isdigit()
+def _has_decimals_in(text: str) -> bool:
+    return bool(re.search(r"\.\d|\b0,\d", text))
