@@ -92,35 +92,30 @@ class Draw(SharedWork):
     q: float
 
     @once
-    def shared(self) -> Samples:
-        """One copy for all the estimators, so that its stacked rows are made once."""
-        return self.samples
-
-    @once
     def start(self) -> np.ndarray:
         """Where each estimator for a known prevalence starts of itself."""
-        return starting_point(self.shared, MODEL, np.array([self.q]))
+        return starting_point(self.samples, MODEL, np.array([self.q]))
 
     @once
     def calibrated(self) -> Solution:
-        return solve("calibrated", self.shared, MODEL, self.q, self.start)
+        return solve("calibrated", self.samples, MODEL, self.q, self.start)
 
     def solve(self, method: str) -> Solution:
         """The calibrated estimate is also Lancaster and Imbens' first step, and is found once."""
         if method == "calibrated":
             return self.calibrated
         if method == "lancaster_imbens":
-            return solve(method, self.shared, MODEL, self.q, self.calibrated.theta)
+            return solve(method, self.samples, MODEL, self.q, self.calibrated.theta)
         if method in KNOWN:
-            return solve(method, self.shared, MODEL, self.q, self.start)
-        return solve(method, self.shared, MODEL, self.q)
+            return solve(method, self.samples, MODEL, self.q, self.start)
+        return solve(method, self.samples, MODEL, self.q)
 
     @once
     def as_drawn(self) -> Samples:
         """For standard errors: the logit design also fixes the background's count of cases."""
         cases, background = self.samples.cases, self.samples.background
         if self.samples.units is None:
-            return self.shared
+            return self.samples
         y = (np.arange(len(background)) < len(cases)).astype(int)
         fixed = Sampling(strata=y[: len(cases)]), Sampling(strata=y)
         return Samples(cases, background, joint_design([len(cases), len(background)], fixed))

@@ -13,6 +13,7 @@ import lopsided as lp
 from lopsided._methods.rare_events.solve import relogit as solve
 
 from ..longer import Longer
+from ..shared_work import SharedWork
 
 Correction = Literal["prior", "weighting"]
 
@@ -39,7 +40,7 @@ class Design:
 
 
 @dataclass(frozen=True)
-class Sample:
+class Sample(SharedWork):
     """The rows that are kept. X has a constant and the regressor."""
 
     design: Design
