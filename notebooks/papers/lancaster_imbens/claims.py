@@ -69,8 +69,8 @@ def claims(tables: Measure, longer: Measure, rival: Measure) -> list[Claim]:
         tested(
             4,
             "5",
-            "The mean standard errors of those two are far above what their median deviation "
-            "suggests.",
+            "For Steinberg–Cardell, and for GMM with q unknown, the mean standard error is far "
+            "above what the median deviation suggests.",
             quote="they are markedly different from what one would expect given normality and "
             "given the median deviation",
             test=_errors_are_inflated,

@@ -288,7 +288,8 @@ def _differing(cells: pd.DataFrame) -> Table:
     if cells.empty:
         return Table(pd.DataFrame())
     designs = cells["design"].str.replace("=", " = ").str.replace(";", ", ")
-    groups = "Table " + cells["table"].str.replace("_", " ") + ": " + designs
+    tables = cells["table"].str.replace(r"^(?=\d)", "Table ", regex=True).str.replace("_", " ")
+    groups = tables + ": " + designs
     names = cells[["estimator", "parameter", "statistic"]].agg(", ".join, axis=1)
     index = pd.MultiIndex.from_arrays([groups, names.str.replace("_", " ")], names=[None, "cell"])
     entries = [Entry.of(cell) for cell in cells.to_dict("records")]

@@ -28,6 +28,7 @@ class Entry:
     """One scored cell, with its numbers as text on the paper's scale and to its digits."""
 
     ours: str
+    finer: str  # ours again, with one more digit where rounding would hide which side it is on
     printed: str
     mc_se: str
     margin: str
@@ -42,15 +43,19 @@ class Entry:
         unit = verdicts.last_digit(printed)
         decimals = max(0, -round(log10(unit)))
 
-        def like_printed(value: float) -> str:
-            return "" if isnan(value) else number(float(value) * scale, decimals, significant=0)
+        def like_printed(value: float, more: int = 0) -> str:
+            return number(float(value) * scale, decimals + more, significant=0)
 
         mc_se = margin = ""
+        finer = like_printed(cell["ours"])
         if verdict == "exact":
             mc_se, margin = "0", figure(unit, 1)
         elif not isnan(cell["ours"]):
             mc_se = figure(cell["mc_se"] * scale, 2)
-            margin = figure(verdicts.margin(cell) * scale, 2)
+            reach = verdicts.margin(cell) * scale
+            margin = figure(reach, 2)
+            if reach < 3 * unit and cell["mc_se"] > 0:
+                finer = like_printed(cell["ours"], more=1)
         accounts = {
             "differs": cell["reason"].partition(". ")[2],
             "erratum": cell["erratum"],
@@ -58,6 +63,7 @@ class Entry:
         }
         return cls(
             like_printed(cell["ours"]),
+            finer,
             cell["bound"] + printed,
             mc_se,
             margin,
@@ -72,10 +78,10 @@ class Entry:
 
     def text(self) -> str:
         robust = f" robust {self.robust}" if self.robust else ""
-        return f"{self.ours or 'none'} vs {self.printed} {MARKS[self.verdict]}{robust}"
+        return f"{self.finer or 'none'} vs {self.printed} {MARKS[self.verdict]}{robust}"
 
     def html(self, mark: str) -> str:
-        lines = [f"<b>{escape(self.ours or 'none')}</b> vs {escape(self.printed)} {mark}"]
+        lines = [f"<b>{escape(self.finer or 'none')}</b> vs {escape(self.printed)} {mark}"]
         if self.mc_se:
             lines.append(f"<small>MCSE&nbsp;{self.mc_se}, margin&nbsp;{self.margin}</small>")
         if self.robust:

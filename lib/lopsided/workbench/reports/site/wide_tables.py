@@ -115,7 +115,8 @@ def _labelled(names: list[str], body: list[list[_Cell]]) -> tuple[str, list[_Row
         keys.append(keys[-1][:repeated] + labels[repeated:] if keys else labels)
     groups = [_joined(names[:-1], key[:-1]) for key in keys]
     cells = [row[len(names) :] for row in body]
-    if len(list(groupby(groups))) > len(body) / 1.5:  # headings would nearly double the rows
+    # Headings over groups of one or two rows would nearly double the table.
+    if len(names) > 1 and len(list(groupby(groups))) > len(body) / 1.5:
         return "", [
             _Row("", _joined(names, key), own) for key, own in zip(keys, cells, strict=True)
         ]
