@@ -8,10 +8,12 @@ import numpy as np
 
 from lopsided._numerics import Array, Terms, compiled
 from lopsided._numerics.backend import has_twin
+from lopsided._numerics.jackknife import Scores
 from lopsided._numerics.links import LOGIT
 from lopsided._numerics.matrices import derivatives
 from lopsided._numerics.newton import Maximum, maximise
-from lopsided._numerics.tall import summed
+from lopsided._numerics.sandwich import Sampling, product
+from lopsided._numerics.tall import by_blocks, summed
 from lopsided.errors import FitError, listing
 
 _NO_WEIGHTS = np.empty(0)
@@ -58,6 +60,35 @@ def fit_logit(
     """Maximum likelihood on a standardised matrix (see ``basis.standardise``)."""
     start = first_guess(Z, y, weights, offset)
     return maximise(lambda b: log_likelihood(b, Z, y, weights, offset), start, tolerance=tolerance)
+
+
+def weighted_scores(
+    Z: Array, y: Array, pi: Array, to_terms: Array, sampling: Sampling, event_weight: float | None
+) -> Scores:
+    """A logit's estimate as a sum over rows, for the jackknife. Its scores are wᵢzᵢ(yᵢ − πᵢ).
+
+    ``to_terms`` takes their sum to the error of the coefficients. Where the weights depend on the
+    outcome, ``event_weight`` is an event's over a non-event's. A row's score is then w₁(1 − π) or
+    −w₀π, as its outcome falls. Such a score has long tails, and the sample's events show them even
+    if the few heavy non-events that make them were not drawn.
+    """
+    w = product(np.ones(len(y)), sampling.weights)
+    variance, kurtosis = w**2 * pi * (1 - pi), None
+    if event_weight is not None:
+        w0 = np.where(y == 1, w / event_weight, w)
+        if_event, if_not = w0 * event_weight * (1 - pi), w0 * pi
+        event_in_sample = if_not / (if_event + if_not)
+        variance = if_event * if_not
+        kurtosis = 1 / np.maximum(event_in_sample * (1 - event_in_sample), 1e-150) - 6
+    sd = np.sqrt(np.maximum(variance, 1e-150))
+
+    def scaled(factors: Array, matrix: Array) -> Array:
+        return by_blocks(len(y), lambda rows: (matrix @ Z[rows].T * factors[rows]).T)
+
+    same = np.eye(len(to_terms))
+    regressors = scaled(w * pi * (1 - pi) / sd, same)
+    residuals = w * (y - pi) / sd
+    return Scores(scaled(sd, to_terms), residuals, regressors, scaled(sd, same), sampling, kurtosis)
 
 
 def first_guess(Z: Array, y: Array, weights: Array | None, offset: Array | None) -> Array:
