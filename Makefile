@@ -7,7 +7,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 R_PACKAGES := r-base-core r-base-dev libtirpc-dev r-cran-sandwich r-cran-brglm2 r-cran-zelig \
-	r-cran-survey r-cran-survival r-cran-nnet r-cran-mass
+	r-cran-clubsandwich r-cran-survey r-cran-survival r-cran-nnet r-cran-mass
 
 .PHONY: reproduce test lint benchmark coverage lab r r-packages
 

@@ -1,7 +1,10 @@
 """The user's own code, further up the stack."""
 
 import inspect
+import warnings
 from types import FrameType
+
+from lopsided.errors import LopsidedWarning
 
 
 def caller() -> tuple[FrameType | None, int]:
@@ -11,3 +14,8 @@ def caller() -> tuple[FrameType | None, int]:
     while frame and frame.f_globals.get("__name__", "").startswith(("lopsided.", "contextlib")):
         frame, level = frame.f_back, level + 1
     return frame, level
+
+
+def warn(message: str) -> None:
+    """Give a warning that points at the user's own line."""
+    warnings.warn(message, LopsidedWarning, stacklevel=caller()[1])

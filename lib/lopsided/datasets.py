@@ -9,7 +9,23 @@ __all__ = ["load"]
 
 
 def load(name: str) -> pd.DataFrame:
-    """A table by its name, such as ``mid``, ``turnout``, ``api``, ``nhanes`` or ``infert``."""
+    """Load one of the real data sets that ship with the package.
+
+    Parameters
+    ----------
+    name : str
+        Such as ``"mid"``, ``"turnout"``, ``"api"``, ``"nhanes"`` or ``"infert"``. The error for an
+        unknown name lists them all.
+
+    Returns
+    -------
+    pandas.DataFrame
+
+    Examples
+    --------
+    >>> lp.datasets.load("mid").shape
+    (3126, 7)
+    """
     folder = _DATA / "real"
     _check_choice("name", name, [path.name.split(".")[0] for path in sorted(folder.glob("*.gz"))])
     # The schools' ID has leading zeros.

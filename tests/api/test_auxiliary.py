@@ -125,7 +125,7 @@ def test_wtd_warns_where_few_controls_resemble_cases(slope, warns):
     x = np.random.default_rng(0).normal(slope * y)
     known = {"population_size": 50_000, "means": {"outcome": 0.02}, "sampling": "case_control"}
     fit = lp.auxiliary(y, x, family="binomial", method="wtd", **known)
-    assert any("resemble events" in note for note in fit.notes) == warns
+    assert any("too short" in note for note in fit.notes) == warns
 
 
 def test_a_means_name_may_be_spelled_as_in_r():

@@ -151,12 +151,12 @@ def case_control(ones, zeros, slope):
 @pytest.mark.parametrize(
     ("sample", "options", "message"),
     [
-        ((300, 900, 2.5), {"correction": "weighting"}, "non-events that resemble events"),
-        ((900, 300, 2.5), {"correction": "weighting", "prevalence": 0.99}, "the events that"),
-        ((15, 900, 0.5), {"cov_type": "robust"}, "only 15 rows in"),
+        ((300, 900, 2.5), {"correction": "weighting"}, "too short"),
+        ((900, 300, 2.5), {"correction": "weighting", "prevalence": 0.99}, "too short"),
+        ((150, 900, 0.5), {"cov_type": "robust"}, None),
         ((60, 60, 0.5), {"weights": np.tile([1, 1, 1, 30], 30)}, "rows in effect"),
-        ((300, 900, 0.5), {"cluster": np.arange(1200) % 20}, "only 20 clusters"),
-        ((15, 900, 0.5), {"correction": "weighting"}, None),
+        ((300, 900, 0.5), {"cluster": np.arange(1200) % 8}, None),  # Student's t is enough here
+        ((300, 900, 0.5), {"correction": "weighting"}, None),
         ((15, 30, 2.5), {"bias": "firth"}, None),
     ],
 )

@@ -169,8 +169,8 @@ def test_flat_boundary_and_saturated_are_told_apart():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"cases": CASES[:40]}, "only 40 cases"),
-        ({"cluster": "region"}, "only 3 clusters"),
+        ({"cases": CASES[:40]}, "rows in effect"),
+        ({"cluster": "region"}, "clusters in effect|degrees of freedom"),
         ({"method": "lancaster_imbens"}, "may cover less"),
     ],
 )

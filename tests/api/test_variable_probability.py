@@ -215,7 +215,7 @@ def test_sel_warns_of_small_neighbourhoods(data):
 
 
 def test_ipw_warns_where_a_few_rows_carry_the_error(data):
-    with pytest.warns(lp.LopsidedWarning, match="`x` rests on"):
+    with pytest.warns(lp.LopsidedWarning, match="too short for .*`x`"):
         lp.ipw("y ~ x", data, retention="p")
     assert lp.ipw("y ~ k", data, retention="p").notes == ()
 

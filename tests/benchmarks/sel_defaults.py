@@ -8,9 +8,9 @@ import pandas as pd
 
 from lopsided import workbench as wb
 from lopsided._methods.variable_probability import inference, neighbourhoods
-from lopsided._methods.variable_probability.cautions import ENOUGH_ROWS
 from lopsided._methods.variable_probability.ipw import fit_weighted, retained
 from lopsided._methods.variable_probability.sel import fit_linear
+from lopsided._numerics.jackknife import effective_units
 
 DESIGNS = {"paper": 150, "constant": 150, "normal": 300, "skewed": 300, "iv": 200, "four": 500}
 
@@ -59,7 +59,7 @@ def ipw(sample):
     slope, se = fit.coefficients[1], np.sqrt(fit.covariance[1, 1])
     return {
         "slope": (slope, se, slope - 1.959964 * se, slope + 1.959964 * se),
-        "flag": fit.effective_rows.min() < ENOUGH_ROWS,
+        "flag": effective_units(fit.scores, np.eye(X.shape[1])).min() < 50,
     }
 
 

@@ -10,11 +10,25 @@ from formulaic import ModelSpec
 from formulaic.errors import DataMismatchWarning, FormulaicError
 
 from lopsided._formula import columns, rows
+from lopsided._formula.encoder import Encoder
 from lopsided._numerics import Array
 from lopsided.errors import InputError
 
 
-def levels(spec: ModelSpec, variables: list[str]) -> dict[str, list[Any]]:
+class FirstEncoder(Encoder):
+    """An encoder that keeps formulaic's own record of the formula, and lets it do the work."""
+
+    spec: ModelSpec
+
+    @property
+    def discrete(self) -> dict[str, list[Any]]:
+        return _levels(self.spec, self.variables)
+
+    def _complete(self, used: pd.DataFrame) -> Array:
+        return _matrix(self.spec, used, self._own_objects())
+
+
+def _levels(spec: ModelSpec, variables: list[str]) -> dict[str, list[Any]]:
     return {
         name: list(state["categories"])
         for expression, (_, state) in spec.encoder_state.items()
@@ -28,7 +42,7 @@ def _unwrapped(expression: str, names: Any) -> str:
     return expression if expression in names else inner
 
 
-def matrix(spec: ModelSpec, used: pd.DataFrame, context: dict[str, Any]) -> Array:
+def _matrix(spec: ModelSpec, used: pd.DataFrame, context: dict[str, Any]) -> Array:
     for expression, (_, state) in spec.encoder_state.items():
         if (name := _unwrapped(expression, used)) not in used:
             continue

@@ -41,6 +41,8 @@ _MODULES = {
 }
 # The classes that did not go with their module, or that changed their name.
 _CLASSES = {
+    "_front.fit.Estimate": "_results.prevalence.Estimate",
+    "_front.supplementary.unknown.PrevalenceProfile": "_results.prevalence.PrevalenceProfile",
     "_front.fit.Model": "_results.model.Model",
     "_front.variable_probability.model.RatioTest": "_results.hypotheses.TestResult",
 }

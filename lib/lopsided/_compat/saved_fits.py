@@ -8,26 +8,68 @@ from typing import Any
 
 import numpy as np
 
-from lopsided._methods.auxiliary.results import AuxiliaryModel
+from lopsided._compat.first_formulas import FirstEncoder
+from lopsided._formula import Encoder
+from lopsided._formula.terms import Layout
+from lopsided._methods.auxiliary.results import AuxiliaryModel, LinearModel
 from lopsided._methods.rare_events.equations import prior_offset
 from lopsided._methods.rare_events.results import RareEventsModel, Recipe
-from lopsided._methods.supplementary.results import SupplementaryModel
+from lopsided._methods.supplementary.results import SupplementaryModel, named_terms
 from lopsided._methods.supplementary.samples import joint_design
 from lopsided._methods.variable_probability.ipw import retained
 from lopsided._methods.variable_probability.results import SelModel
-from lopsided._numerics.sandwich import Sampling
+from lopsided._numerics.sandwich import Sampling, sandwich
+from lopsided._results.uncertainty import Uncertainty
 
 
 def upgrade(state: dict[str, Any], saved_format: int) -> None:
     """``state`` holds the attributes of the fit."""
-    if saved_format == 1:
-        _add_sampling(state["_model"], state["method"], state["details"])
     model = state["_model"]
+    if saved_format == 1:
+        _add_sampling(model, state["method"], state["details"])
+    for encoder in (model.encoder, *model.encoder.shifts):
+        _upgrade_encoder(encoder)
+    _rename(model, shown="first_copies")
+    # The estimates have moved from the fit to its model. They keep the tests that they had.
+    model.params, model.nobs = state.pop("params"), state["nobs"]
+    df = model.df if isinstance(model, LinearModel) else np.inf
+    model.uncertainty = Uncertainty(state.pop("_covariance"), df)
+    if isinstance(model, RareEventsModel):
+        prevalence = state["prevalence"]
+        model.limits = [] if prevalence is None else [prevalence.low, prevalence.high]
     if isinstance(model, SupplementaryModel):
         _upgrade_two_samples(model)
+        _to_own_parameters(model)
     if isinstance(model, SelModel):
+        model.labels = None if state["shares"] is None else state["shares"].index
         _rename(model.result.likelihood, hoods="neighbourhoods")
         _rename(model.result.maximum, tilt="row_mass", totals="neighbourhood_mass")
+
+
+def _upgrade_encoder(encoder: Encoder) -> None:
+    """Both formats held formulaic's own record of the formula. Only the first still needs it."""
+    spec = vars(encoder).get("spec")
+    if spec is None:
+        return
+    encoder.layout = Layout.of(spec)
+    if encoder.kinds is None:
+        encoder.__class__ = FirstEncoder
+    else:
+        del vars(encoder)["spec"]
+
+
+def _to_own_parameters(model: SupplementaryModel) -> None:
+    """The covariance was that of the coefficients, and is now that of theta."""
+    slopes_only = model.average is not None
+    model.to_terms = named_terms(
+        model.encoder.names, model.transform, model.response, model.levels, slopes_only
+    )[1]
+    if slopes_only:
+        moments, bread = model.influence
+        covariance = bread @ model.samples.variance(moments) @ bread.T
+    else:
+        covariance = sandwich(model.to_terms, model.uncertainty.covariance)
+    model.uncertainty = Uncertainty(covariance)
 
 
 def _rename(holder: Any, **names: str) -> None:

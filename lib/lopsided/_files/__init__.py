@@ -19,6 +19,7 @@ from lopsided._caller import caller
 from lopsided._files import archives, coded, delimited, values
 from lopsided._files.grid import Grid, find_table, trimmed
 from lopsided._files.reading import Missing, Reading
+from lopsided._keywords import checks_keywords
 from lopsided.errors import InputError, LopsidedWarning, check_choice, listing
 
 # A file's first bytes say what it is more reliably than its name does.
@@ -48,6 +49,7 @@ _READERS = {
 }
 
 
+@checks_keywords
 def read(
     path: str | Path,
     *,
@@ -61,10 +63,36 @@ def read(
 ) -> pd.DataFrame:
     """A CSV, TSV, Excel, Stata, SPSS, SAS, R or Parquet file as a data frame, even if compressed.
 
-    Most options are needed only where the file is ambiguous, and the error then names the one.
-    ``sheet`` picks a worksheet, an object in an ``.rda`` or a file in a zip. ``header`` is a line,
-    counted from 1. ``labels=False`` keeps the codes of columns that have value labels. ``missing``
-    replaces NA and its like: a value, a list of them, or a mapping from columns to either.
+    The file's form is worked out from its contents. Most options are needed only where that is
+    ambiguous, and the error then names the one to give.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file, or a folder that holds one Parquet table.
+    sheet : str, optional
+        The worksheet, the object in an ``.rda`` file, or the file in a zip archive.
+    encoding : str, optional
+        Of a text file, such as ``"cp1250"``.
+    separator, decimal : str, optional
+        The character between cells, and the decimal mark.
+    header : int, optional
+        The line that holds the columns' names, counted from 1.
+    labels : bool
+        Whether to read value labels. With False, such columns keep their codes.
+    missing : value, list or mapping, optional
+        What counts as missing, in place of NA and its like. A mapping gives it column by column.
+
+    Returns
+    -------
+    pandas.DataFrame
+
+    Examples
+    --------
+    >>> with open("towns.csv", "w") as file:
+    ...     print("town;share", "Ulm;0,25", "Bonn;0,5", sep="\\n", file=file)
+    >>> lp.read("towns.csv")["share"].tolist()
+    [0.25, 0.5]
     """
     frame = read_numbered(path, sheet, encoding, separator, decimal, header, labels, missing)
     frame.index = pd.RangeIndex(len(frame))

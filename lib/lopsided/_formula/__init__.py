@@ -1,6 +1,8 @@
-"""One side of a formula, applied to rows: the model matrix, and the encoder that repeats it.
+"""R's formulas: from a formula and a table to a model matrix, and the same again for new rows.
 
-Saved fits name ``Encoder`` here.
+``syntax`` splits a formula into terms, ``expressions`` computes them, ``learning`` applies them to
+the sample, and ``encoder`` to new rows. ``matrix`` is what the estimators call. A *side* is the
+part of a formula to the left or the right of its ``~``.
 """
 
 from lopsided._formula.encoder import Encoder

@@ -156,7 +156,7 @@ def binary(values: pd.Series, event: object = None) -> tuple[Array, str]:
         raise InputError(
             f"The outcome `{values.name}` must have two values, but has {len(distinct)}: "
             f"{listing(levels, 5)}. Row {values.index[np.argmax(positions == rarest)]} holds "
-            f"'{levels[rarest]}'."
+            f"'{levels[rarest]}'.{_advice_on_tallies(values) if plain else ''}"
         )
     chosen = _evident_event(distinct, values) if event is None else word(event)
     chosen = chosen if chosen in distinct else by_code.get(chosen, chosen)
@@ -166,6 +166,20 @@ def binary(values: pd.Series, event: object = None) -> tuple[Array, str]:
     label = levels[int(np.argmax(is_event))] if is_event.any() else 1
     shown = f"{label:g}" if isinstance(label, float) else str(label)
     return is_event[positions].astype(float), shown
+
+
+def _advice_on_tallies(values: pd.Series) -> str:
+    """R takes a proportion with its trials as weights, and Stata a count with its trials."""
+    if values.min() >= 0 and values.max() <= 1:
+        events = f"round({values.name} * n)"
+    elif values.min() >= 0 and (values % 1 == 0).all():
+        events = str(values.name)
+    else:
+        return ""
+    return (
+        " If each row stands for n trials, relogit takes the outcome "
+        f"`cbind({events}, n - {events})`, with no weights or counts."
+    )
 
 
 def _evident_event(distinct: set[str], values: pd.Series) -> str:

@@ -1,35 +1,35 @@
-"""What a side learnt from the sample, applied to new rows."""
+"""What a formula learnt from the sample, kept so that it can be applied to new rows."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
-import cloudpickle
 import numpy as np
 import pandas as pd
-from formulaic import ModelSpec
 from formulaic.parser.types import Factor
 
-from lopsided._compat import first_formulas as format_1
+from lopsided import _user_code
 from lopsided._formula import columns, rows, syntax, terms
 from lopsided._formula.expressions.names import routes
+from lopsided._formula.terms import Layout
 from lopsided._numerics import Array
 from lopsided.errors import InputError, listing
 
-# Its "variables", its "memory", and if it looks across rows the sample that it holds "only_on".
+# A calculation's "variables", its "memory" of the sample (such as a mean), and, if its value in one
+# row depends on the others, a fingerprint of the sample that it is valid "only_on".
 Calculation = dict[str, Any]
 
 
 @dataclass
 class Encoder:
-    """Terms, with the levels and scalings that they learnt from the sample.
+    """The terms of one side of a formula, with the levels and scalings of the sample.
 
-    Fits of format 1 lack the last three fields, and so get their defaults.
+    A fit saves its encoder, so this holds plain data and none of formulaic's classes.
     """
 
-    names: list[str]
+    names: list[str]  # of the model matrix's columns
     variables: list[str] = field(default_factory=list)
-    spec: ModelSpec | None = None  # None where the user gave arrays
-    context: bytes = b""  # the user's own functions, in a form that pickles
+    layout: Layout | None = None  # None where the user gave arrays
+    context: bytes = b""  # the user's own functions and constants
     adds_constant: bool = False
     shifts: tuple["Encoder", ...] = ()  # one for each offset
     kinds: dict[str, rows.Kind] | None = None
@@ -38,11 +38,11 @@ class Encoder:
     @property
     def terms(self) -> dict[str, list[int]]:
         """Each term's columns in the model matrix. The constant's term is `Intercept`."""
-        if self.spec is None:
+        if self.layout is None:
             return {name: [j] for j, name in enumerate(self.names)}
         return {
             ":".join(f.expr for f in term.factors) if term.degree else "Intercept": list(found)
-            for term, found in self.spec.term_indices.items()
+            for term, found in zip(self.layout.side, self.layout.columns, strict=True)
         }
 
     @property
@@ -51,22 +51,20 @@ class Encoder:
 
         Each has the values that the sample held, in order.
         """
-        if self.spec is not None and self.kinds is None:
-            return format_1.levels(self.spec, self.variables)
         kinds = [kind for part in (self, *self.shifts) for kind in (part.kinds or {}).items()]
         return {name: kind["seen"] for name, kind in kinds if "seen" in kind}
 
     @property
     def stepped(self) -> list[str]:
         """The other variables that pass through a comparison, ``cut`` or the like in some term."""
-        trees = map(syntax.tree, syntax.factors(self.spec.formula if self.spec else []))
+        trees = map(syntax.tree, syntax.factors(self.layout.side if self.layout else []))
         steps = {name for tree in trees for name, route in routes(tree) if route == "step"}
         steps |= {name.partition(".")[0] for name in steps}
         return [name for name in self.variables if name in steps and name not in self.discrete]
 
     def matrix(self, data: Any) -> tuple[Array, pd.Index]:
         """The model matrix of new data, and its index. A row with a missing value is all NaN."""
-        if self.spec is None:
+        if self.layout is None:
             return self._from_array(data)
         frame = columns.as_frame(data)
         used = rows.select(frame, self.variables)
@@ -87,30 +85,28 @@ class Encoder:
         return np.where(complete, total, np.nan)
 
     def _complete(self, used: pd.DataFrame) -> Array:
-        assert self.spec is not None
-        context = cloudpickle.loads(self.context) if self.context else {}
-        if self.kinds is None or self.learnt is None:
-            return format_1.matrix(self.spec, used, context)
+        assert self.layout is not None and self.kinds is not None and self.learnt is not None
+        context = self._own_objects()
         read = {name: rows.as_in_sample(used[name], kind) for name, kind in self.kinds.items()}
         for name, column in read.items():
             column.attrs = {"label_codes": self.kinds[name].get("codes", {})}
         values = {}
-        for factor in syntax.factors(self.spec.formula):
+        for factor in syntax.factors(self.layout.side):
             if factor.expr in self.learnt:
                 value = _repeated(factor, self.learnt[factor.expr], read, context)
                 terms.refuse_undefined(factor, value, used.index)
             else:
                 value = read[factor.expr]
-            if (known := self._levels(factor)) is not None:
+            if (known := self.layout.levels.get(factor.expr)) is not None:
                 given = pd.Series(np.asarray(value, dtype=object), used.index, name=factor.expr)
                 rows.refuse_unseen(given := rows.respelt(given, known), known)
                 value = terms.with_levels(value, given.astype(pd.CategoricalDtype(known)))
             values[factor.expr] = value
-        return np.require(terms.materialise(self.spec, values, len(used))[0], requirements="W")
+        X = terms.materialise(self.layout.side, values, len(used))[0]
+        return np.require(X, requirements="W")
 
-    def _levels(self, factor: Factor) -> list[Any] | None:
-        assert self.spec is not None
-        return self.spec.encoder_state.get(factor.expr, (None, {}))[1].get("categories")
+    def _own_objects(self) -> dict[str, Any]:
+        return _user_code.unpack(self.context) if self.context else {}
 
     def _from_array(self, data: Any) -> tuple[Array, pd.Index]:
         expected = self.names[self.adds_constant :]

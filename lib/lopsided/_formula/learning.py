@@ -1,17 +1,17 @@
-"""A side's first meeting with the sample: what it learns there, and what it refuses."""
+"""Applying a formula to the sample: learning its levels, means and knots, and checking them."""
 
 import warnings
 from collections.abc import Callable
 from math import prod
 from typing import Any
 
-import cloudpickle
 import numpy as np
 import pandas as pd
 from formulaic import SimpleFormula
 from formulaic.parser.types import Factor, Term
 
-from lopsided._caller import caller
+from lopsided import _user_code
+from lopsided._caller import warn
 from lopsided._formula import columns, rows, syntax, terms
 from lopsided._formula.encoder import Calculation, Encoder
 from lopsided._formula.expressions import names as naming
@@ -20,7 +20,7 @@ from lopsided._formula.expressions.evaluation import Memory, takes_from_columns
 from lopsided._formula.rows import Sample
 from lopsided._formula.terms import Columns
 from lopsided._numerics import Array
-from lopsided.errors import InputError, LopsidedWarning
+from lopsided.errors import InputError
 
 MAX_REPEATED = 50_000_000
 
@@ -43,21 +43,21 @@ def encode(side: SimpleFormula, sample: Sample | pd.DataFrame) -> tuple[Array, E
             value, learnt[factor.expr] = _learn(factor, sample, context)
         values[factor.expr] = _checked(factor, value, read)
     _refuse_absurd(side, values, len(used) if counts is None else int(_whole(counts).sum()))
-    X, spec = terms.materialise(side, values, len(used))
-    names = list(spec.column_names)
+    X, layout = terms.materialise(side, values, len(used))
+    names = list(layout.names)
     if not names:
         raise InputError("The formula has no terms.")
     for j in np.flatnonzero(~np.isfinite(X.sum(axis=0))):
         columns.numbers(pd.Series(X[:, j], index=used.index, name=names[j]))
     for label, calculation in learnt.items():
         if calculation["only_on"]:
-            _warn(f"`{label}` depends on other rows than its own, so it cannot predict new ones.")
+            warn(f"`{label}` depends on other rows than its own, so it cannot predict new ones.")
     _mention_logicals(side, values)
     for name in _discrete(values, side, kinds):
         if len(seen := read[name].drop_duplicates()) <= MAX_COLUMNS:
             kinds[name]["seen"] = seen.astype("category").sort_values().tolist()
-    stored = cloudpickle.dumps(context) if context else b""
-    return X, Encoder(names, needed, spec, stored, kinds=kinds, learnt=learnt)
+    stored = _user_code.pack(context) if context else b""
+    return X, Encoder(names, needed, layout, stored, kinds=kinds, learnt=learnt)
 
 
 def evaluate(side: SimpleFormula, sample: Sample | pd.DataFrame) -> pd.Series:
@@ -189,11 +189,7 @@ def _mention_logicals(side: SimpleFormula, values: dict[str, Any]) -> None:
     for term, parts in zip(side, present, strict=False):
         for name in logicals:
             if name in parts and parts - {name} not in present:
-                _warn(
+                warn(
                     f"In `{term}`, `{name}` counts as 0 and 1, where R would also fit a column for "
                     f"FALSE. Write factor({name}) for R's model, or as.numeric() for this one."
                 )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, LopsidedWarning, stacklevel=caller()[1])

@@ -121,9 +121,9 @@ def _halves(text: str) -> tuple[SimpleFormula | None, str]:
     if tilde is None:
         return None, text
     left = text[: tilde.start()].strip()
-    return _alone(left[1:-1] if left[:1] + left[-1:] == "{}" else left) if left else None, text[
-        tilde.end() :
-    ]
+    if left.startswith("{") and left.endswith("}"):
+        left = left[1:-1]
+    return _alone(left) if left else None, text[tilde.end() :]
 
 
 def _alone(text: str) -> SimpleFormula:
@@ -182,7 +182,8 @@ def _masked(text: str) -> tuple[str, dict[str, Factor]]:
             token = f"`{keys.setdefault(factor, f'<calculation {len(keys)}>')}`"
         pieces.append(token)
         at = end + 1
-    pieces += ["- 1"] * _bracket_drops_intercept(pieces)
+    if _bracket_drops_intercept(pieces):
+        pieces.append("- 1")
     return " ".join(pieces), {key: factor for factor, key in keys.items()}
 
 

@@ -1,7 +1,8 @@
-"""The values of a side's columns and calculations, and the model matrix that they make."""
+"""The values of a formula's columns and calculations, and the model matrix that they make."""
 
 import hashlib
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -79,7 +80,7 @@ def refuse_undefined(factor: Factor, value: Any, index: pd.Index) -> None:
     plain = isinstance(value, pd.Series)
     gaps = np.asarray(value.isna() if plain else table(value).isna().any(axis=1))
     if gaps.any():
-        advice = " Widen the breaks, or add include.lowest = TRUE." * ("cut(" in factor.expr)
+        advice = " Widen the breaks, or add include.lowest = TRUE." if "cut(" in factor.expr else ""
         raise InputError(
             f"`{factor.expr}` is undefined in row {index[gaps.argmax()]}, and in {gaps.sum():,} "
             f"rows in all. Change the term, or leave those rows out.{advice}"
@@ -91,13 +92,46 @@ def fingerprint(read: Iterable[pd.Series]) -> str:
     return hashlib.sha256(np.array(hashes).tobytes()).hexdigest()
 
 
-def materialise(side: Any, values: dict[str, Any], rows: int) -> tuple[Array, ModelSpec]:
-    """The model matrix, by columns. ``side`` is the terms at the fit, and their spec after it."""
-    terms = side.formula if isinstance(side, ModelSpec) else side
+@dataclass(frozen=True)
+class Layout:
+    """How terms became the columns of a model matrix, as plain data."""
+
+    # Each term's factors: their text, and "lookup", "python" or "literal".
+    terms: tuple[tuple[tuple[str, str], ...], ...]
+    columns: tuple[tuple[int, ...], ...]  # each term's
+    levels: dict[str, list[Any]]  # of each factor that is coded as dummies
+    names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, spec: ModelSpec) -> "Layout":
+        levels = {
+            text: list(state["categories"])
+            for text, (_, state) in spec.encoder_state.items()
+            if "categories" in state
+        }
+        columns = tuple(map(tuple, spec.term_indices.values()))
+        return cls(_as_text(spec.term_indices), columns, levels, tuple(spec.column_names))
+
+    @property
+    def side(self) -> SimpleFormula:
+        return _from_text(self.terms)
+
+
+def _as_text(side: Iterable[Term]) -> tuple[Any, ...]:
+    return tuple(tuple((f.expr, f.eval_method.value) for f in term.factors) for term in side)
+
+
+@lru_cache(maxsize=256)
+def _from_text(terms: tuple[Any, ...]) -> SimpleFormula:
+    return SimpleFormula([Term([Factor(text, eval_method=how) for text, how in t]) for t in terms])
+
+
+def materialise(terms: SimpleFormula, values: dict[str, Any], rows: int) -> tuple[Array, Layout]:
+    """The model matrix and its layout, from each factor's values."""
     numeric = all(type(v) is pd.Series and v.dtype.kind in "biuf" for v in values.values())
     literals = {f.expr for term in terms for f in term.factors if f.expr not in values}
     if not numeric or literals - {"1"} or "1" in values:
-        return _by_formulaic(side, terms, values, rows)
+        return _by_formulaic(terms, values, rows)
     # Without factors a term is a product, and its label does not depend on the data.
     X = np.empty((rows, len(terms)), order="F")
     for column, term in zip(X.T, terms, strict=True):
@@ -105,21 +139,17 @@ def materialise(side: Any, values: dict[str, Any], rows: int) -> tuple[Array, Mo
         column[:] = parts[0] if parts else 1.0
         for part in parts[1:]:
             column *= part
-    if isinstance(side, ModelSpec):
-        return X, side
-    return X, _numeric_spec(tuple(tuple((f.expr, f.eval_method) for f in t.factors) for t in terms))
+    return X, _numeric_layout(_as_text(terms))
 
 
 @lru_cache(maxsize=256)
-def _numeric_spec(terms: tuple[Any, ...]) -> ModelSpec:
-    side = SimpleFormula([Term([Factor(e, eval_method=how) for e, how in t]) for t in terms])
+def _numeric_layout(terms: tuple[Any, ...]) -> Layout:
+    side = _from_text(terms)
     values = {factor.expr: pd.Series([1.0]) for factor in syntax.factors(side)}
-    return _by_formulaic(side, side, values, 1)[1]
+    return _by_formulaic(side, values, 1)[1]
 
 
-def _by_formulaic(
-    side: Any, terms: SimpleFormula, values: dict[str, Any], rows: int
-) -> tuple[Array, ModelSpec]:
+def _by_formulaic(terms: SimpleFormula, values: dict[str, Any], rows: int) -> tuple[Array, Layout]:
     materializer = PandasMaterializer(pd.DataFrame(index=pd.RangeIndex(rows)))
     for factor in syntax.factors(terms):
         value = values[factor.expr]
@@ -135,7 +165,7 @@ def _by_formulaic(
         # With every value in its cache, formulaic evaluates nothing itself.
         materializer.factor_cache[factor.expr] = EvaluatedFactor(factor, value, set())
     try:
-        matrix = materializer.get_model_matrix(side, output="pandas", na_action="raise")
+        matrix = materializer.get_model_matrix(terms, output="pandas", na_action="raise")
     except (FormulaicError, ValueError, TypeError) as error:
         raise InputError(f"The formula cannot be applied to the data. {error}") from error
-    return matrix.to_numpy(dtype=float), matrix.model_spec
+    return matrix.to_numpy(dtype=float), Layout.of(matrix.model_spec)

@@ -5,16 +5,38 @@ from typing import Any
 
 import pandas as pd
 
+from lopsided._keywords import checks_keywords
 from lopsided._results.fit import Fit
 from lopsided._results.tables import Table, number
 from lopsided.errors import InputError
 
 
+@checks_keywords
 def compare(*fits: Any, names: Sequence[str] | None = None, digits: int = 4) -> Table:
     """Fits side by side, each estimate with its standard error in brackets.
 
-    Pass fits, a list of them, or a dict keyed by the columns' names. The table prints, shows in
-    Jupyter, holds its cells in ``frame``, and has ``to_latex()``, ``to_html()`` and ``to_csv()``.
+    Parameters
+    ----------
+    *fits : Fit
+        Several fits, a list of them, or a dict keyed by the columns' names.
+    names : list of str, optional
+        The columns' names.
+    digits : int
+        The number of decimals.
+
+    Returns
+    -------
+    Table
+        It prints as text and shows in Jupyter. It holds its cells in ``frame``, and has
+        ``to_latex()``, ``to_html()`` and ``to_csv()``.
+
+    Examples
+    --------
+    >>> mid = lp.datasets.load("mid")
+    >>> naive = lp.relogit("conflict ~ major", mid)
+    >>> corrected = lp.relogit("conflict ~ major", mid, prevalence=0.0034)
+    >>> lp.compare(naive, corrected, digits=2).frame.loc["Intercept"].tolist()
+    ['-1.01 (0.04)', '-6.00 (0.04)']
     """
     if len(fits) == 1 and isinstance(fits[0], Mapping):
         names, fits = names or list(fits[0]), tuple(fits[0].values())

@@ -1,35 +1,82 @@
 """Hypotheses as people write them, turned into linear restrictions, and the result of a test."""
 
 import ast
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import permutations
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
+from scipy.special import chdtrc, fdtrc
 
 from lopsided._formula import columns
 from lopsided._numerics import Array
-from lopsided._numerics.basis import standardise
-from lopsided._numerics.matrices import complement
 from lopsided.errors import InputError, listing, suggestion
-
-if TYPE_CHECKING:
-    from lopsided._results.fit import Fit
 
 
 @dataclass(frozen=True)
 class TestResult:
+    """The result of a test.
+
+    Attributes
+    ----------
+    statistic : float
+        On the scale of a chi-square, even where the p-value comes from an F distribution.
+    df : float
+        The number of restrictions.
+    pvalue : float
+    f : float or None
+        The F statistic, where the test uses one.
+    df_denominator : float
+        The denominator's degrees of freedom of that F, and infinite for a chi-square test.
+    """
+
     statistic: float
     df: float
     pvalue: float
+    f: float | None = None
+    df_denominator: float = math.inf
 
     @classmethod
     def chi_square(cls, statistic: float, df: int) -> "TestResult":
         return cls(float(statistic), df, float(chdtrc(df, statistic)))
+
+    @classmethod
+    def of_wald(cls, statistic: float, df: int, denominator: float) -> "TestResult":
+        """F = W/q, for q restrictions."""
+        if denominator == math.inf:
+            return cls.chi_square(statistic, df)
+        f = statistic / df
+        return cls(statistic, df, float(fdtrc(df, denominator, f)), f, float(denominator))
+
+    @classmethod
+    def of_hotelling(cls, statistic: float, df: int, of_variance: float) -> "TestResult":
+        """F = (W/q)(ν − q + 1)/ν, where the variance has ν degrees of freedom."""
+        if of_variance == math.inf:
+            return cls.chi_square(statistic, df)
+        denominator = float(of_variance - df + 1)
+        f = float(statistic / df * denominator / of_variance)
+        return cls(statistic, df, float(fdtrc(df, denominator, f)), f, denominator)
+
+    def __repr__(self) -> str:
+        shown = f"statistic={self.statistic!r}, df={self.df!r}, pvalue={self.pvalue!r}"
+        if self.f is not None:
+            shown += f", f={self.f!r}, df_denominator={self.df_denominator!r}"
+        return f"TestResult({shown})"
+
+
+def wald_statistic(gap: Array, variance: Array) -> float:
+    """W = gap' variance⁻¹ gap, where the gap is the estimate less its value in the hypothesis."""
+    spread = np.sqrt(np.maximum(variance.diagonal(), 0.0))
+    if not spread.min() > 0 or np.linalg.eigvalsh(variance / np.outer(spread, spread))[0] < 1e-13:
+        raise InputError(
+            f"The fit's covariance cannot support {len(gap)} restrictions at once, as happens "
+            "with too few clusters. Test fewer."
+        )
+    return float(gap @ np.linalg.solve(variance, gap))
 
 
 def restrictions(
@@ -67,7 +114,7 @@ def _spellings(names: list[str], terms: Mapping[str, list[int]]) -> dict[str, st
 
 
 def _split(text: str, names: list[str], terms: Mapping[str, list[int]]) -> list[str]:
-    """Its equations. Each known name is put in backticks, as it may hold any sign itself."""
+    """The text's equations. A name may hold any sign itself, so each is set between two NULs."""
     spelt = _spellings(names, terms)
     longest = sorted(spelt, key=len, reverse=True)
     known = "|".join(r"\s*".join(map(re.escape, name)) for name in longest)
@@ -145,30 +192,3 @@ def _levels(name: str, names: list[str], terms: Mapping[str, list[int]]) -> Arra
     if name not in known and len(alike) != 1:
         raise InputError(f"There is no term `{name}`. {suggestion(name, known)}")
     return np.eye(len(names))[known[name if name in known else alike[0]]]
-
-
-def nested(larger: "Fit", smaller: "Fit") -> tuple[Array, Array]:
-    """The restrictions that make one fit's model of the other's."""
-    big, small = larger._model, smaller._model
-    same_rows = larger.nobs == smaller.nobs and big.index.equals(small.index)
-    if not same_rows:
-        raise InputError(
-            f"The fits use different rows ({larger.nobs:,} and {smaller.nobs:,}), so they cannot "
-            "be compared. Fit both to the rows that are complete, or name the terms to test."
-        )
-    if larger.method != smaller.method or big.signature() != small.signature():
-        raise InputError("The fits differ in their method, outcome or sampling, not only in terms.")
-    if len(larger.params) != big.X.shape[1] or len(smaller.params) != small.X.shape[1]:
-        raise InputError("For this kind of fit, name the terms to test in place of a second fit.")
-    (X, own), (fewer, other) = big.regressors(), small.regressors()
-    basis, wanted = standardise(X), np.column_stack([fewer, other - own])
-    loadings = basis.Z.T @ wanted / len(wanted)
-    left = abs(wanted - basis.Z @ loadings).max(axis=0)
-    if (left > 1e-7 * abs(wanted).max(axis=0)).any() or small.X.shape[1] == big.X.shape[1]:
-        raise InputError(
-            "Neither model is a special case of the other, so no test compares them. Compare "
-            "their `aic`, where they have one."
-        )
-    free = loadings[:, :-1] / np.linalg.norm(loadings[:, :-1], axis=0)
-    rows = complement(free.T).T
-    return rows @ np.linalg.inv(basis.transform), rows @ loadings[:, -1]

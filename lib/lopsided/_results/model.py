@@ -1,109 +1,112 @@
-"""What differs between families after the fit. ``Fit`` asks its model, and users ask the Fit."""
+"""What differs between families after the fit. Users ask the ``Fit``, and it asks its model."""
 
 import hashlib
 import re
-import warnings
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, ndtr, ndtri
+from scipy.special import chdtrc
 
-from lopsided._caller import caller
+from lopsided._caller import warn
 from lopsided._formula import Encoder, columns
 from lopsided._formula.matrix import ModelMatrix
 from lopsided._numerics import Array
 from lopsided._numerics.profile import Peak
 from lopsided._numerics.sandwich import Sampling
+from lopsided._results.hypotheses import TestResult
+from lopsided._results.uncertainty import (
+    Uncertainty,
+    critical_value,
+    two_sided_pvalue,
+    wald_interval,
+)
 from lopsided._sampling import Drawn
-from lopsided.errors import InputError, LopsidedWarning, check_choice, listing
-
-if TYPE_CHECKING:
-    from lopsided._results.fit import Fit
+from lopsided.errors import InputError, check_choice, listing
 
 WALD_INSTEAD = "Use wald_test(), which holds under any sampling design."
+LIMITS = ["conf.low", "conf.high"]
 
 
 class NotOffered(InputError, AttributeError):
     """A fit has no such thing, and ``hasattr`` says so too."""
 
 
-def critical_value(alpha: float) -> float:
-    if not 0 < alpha < 1:
-        raise InputError(f"alpha must lie between 0 and 1 (0.05 for 95%), but is {alpha}.")
-    return float(-ndtri(alpha / 2))
-
-
-def wald_interval(estimate: Any, se: Any, alpha: float = 0.05) -> tuple[Any, Any]:
-    margin = critical_value(alpha) * se
-    return estimate - margin, estimate + margin
-
-
 class Model:
-    """A linear mean with Wald's inference. A family overrides what differs, and names in
-    ``offers`` those of the Fit's further methods that it has.
+    """A linear mean with Wald's inference. Each family overrides what differs for it.
 
-    Saved fits name the subclass and its attributes, so neither may be renamed without a migration.
-    Those of format 1 lack the attributes that have a default here.
+    Saved fits name the subclass and its attributes, so renaming either needs a step in
+    ``_compat``. Fits of earlier releases may lack the attributes that have a default here.
     """
 
-    offers: ClassVar[tuple[str, ...]] = ()
+    offers: ClassVar[tuple[str, ...]] = ()  # which of the Fit's further methods it has
     sampling: Sampling | None = None
     offset: Array | None = None
-    shown: Array | None = None  # one row for each of the user's, where they were repeated
+    first_copies: Array | None = None  # where rows were repeated, one for each of the user's
     profiled = False  # whether intervals and p-values come from the likelihood ratio
+    to_terms: Array | None = None  # takes its own parameters to ``params``, if they differ
 
-    def __init__(self, matrix: ModelMatrix, drawn: Drawn = Drawn()) -> None:  # noqa: B008  It is frozen.
+    # The Fit sets these.
+    params: pd.Series
+    uncertainty: Uncertainty  # of its own parameters
+    nobs: int
+
+    def __init__(self, matrix: ModelMatrix, drawn: Drawn) -> None:
         self.encoder: Encoder = matrix.encoder
         self.X, self.index, self.frame = matrix.X, matrix.index, matrix.frame
         self.sampling, self.offset = drawn.sampling, matrix.offset
-        if drawn.positions is not None and not np.diff(drawn.positions).all():
-            self.shown = np.flatnonzero(np.diff(drawn.positions, prepend=-1))
+        self.first_copies = first_copies(drawn)
 
-    def drawn(self) -> Sampling:
+    @property
+    def beta(self) -> Array:
+        return self.params.to_numpy()
+
+    def design(self) -> Sampling:
         if self.sampling is None:
             raise NotOffered("This fit was saved without what that needs. Fit the model again.")
         return self.sampling
 
     def signature(self) -> list[Any]:
         """What two fits must share, if they are to differ in their terms alone."""
-        sampling = self.drawn()
+        sampling = self.design()
         parts = [sampling.mass, sampling.clusters, sampling.strata, sampling.fractions]
-        parts.append(getattr(self, "y", None))
+        parts += [sampling.second_clusters, getattr(self, "y", None)]
         return [hashlib.sha256(np.array(p, dtype=float).tobytes()).hexdigest() for p in parts]
 
     def regressors(self) -> tuple[Array, Array]:
         """The model matrix and the offset, as far as they bear on the fit."""
         return self.X, np.zeros(len(self.X)) if self.offset is None else self.offset
 
-    def terms(self, fit: "Fit") -> dict[str, list[int]]:
+    def terms(self) -> dict[str, list[int]]:
         """The positions in ``params`` of each term's coefficients. `g` also names `C(g)`."""
-        names, found = list(fit.params.index), {}
+        # With several outcomes, a coefficient's name has the outcome's before it.
+        spellings = [{name, name.partition(": ")[2]} for name in self.params.index]
+        found = {}
         for term, positions in self.encoder.terms.items():
-            labels = [self.encoder.names[j] for j in positions]
-            # With several outcomes, a coefficient's name has the outcome's before it.
-            spelt = [(name, name.partition(": ")[2]) for name in names]
-            found[term] = [j for j, both in enumerate(spelt) if set(both) & set(labels)]
+            labels = {self.encoder.names[j] for j in positions}
+            found[term] = [j for j, spelt in enumerate(spellings) if spelt & labels]
         for variable in self.encoder.variables:
             own = [t for t in found if re.fullmatch(rf"[\w.]+\(`?{re.escape(variable)}\b[^:]*", t)]
             if variable not in found and len(own) == 1:
                 found[variable] = found[own[0]]
         return {term: positions for term, positions in found.items() if positions}
 
-    def facts(self, fit: "Fit") -> list[str]:
+    def facts(self) -> list[str]:
         """Further lines of the summary."""
-        return [] if self.sampling is None else [f"Marginal effects: over {self.over(fit)}."]
+        if self.sampling is None:
+            return []
+        return [f"Marginal effects: over {self.population_in_words()}."]
 
     # Predictions
 
     def rows(self, data: Any) -> tuple[Array, Array | float, pd.Index]:
-        """The model matrix, offset and index of new data, or of the sample itself."""
+        """The model matrix, offset and index of new data, or with None of the sample itself."""
         if data is not None:
             (X, index), offset = self.encoder.matrix(data), self.encoder.offsets(data)
             return X, 0.0 if offset is None else offset, index
-        some = slice(None) if self.shown is None else self.shown
+        some = slice(None) if self.first_copies is None else self.first_copies
         return self.X[some], 0.0 if self.offset is None else self.offset[some], self.index[some]
 
     def completed(self, rows: Any) -> Any:
@@ -124,72 +127,99 @@ class Model:
         return pd.concat([given, pd.DataFrame(typical, given.index)], axis=1)
 
     def curve(self, index: Array) -> tuple[Array, Array | float]:
-        """The mean, and its slope in the index."""
+        """The outcome's mean at an index xβ, and its slope in that index."""
         return index, 1.0
 
-    def predict(self, fit: "Fit", data: Any = None) -> pd.Series | pd.DataFrame:
-        X, offset, index = self.rows(data)
-        return pd.Series(self.curve(X @ fit.params.to_numpy() + offset)[0], index=index)
+    def predict(self, data: Any, interval: bool, alpha: float) -> pd.Series | pd.DataFrame:
+        """An interval is found for the index, and carried through the curve."""
+        X, offset, labels = self.rows(data)
+        index = X @ self.beta + offset
+        if not interval:
+            return pd.Series(self.curve(index)[0], index=labels)
+        se, df = self.uncertainty.errors(X)
+        values = [self.curve(at)[0] for at in (index, *wald_interval(index, se, alpha, df))]
+        return pd.DataFrame(np.column_stack(values), labels, ["estimate", *LIMITS])
 
-    # Marginal effects
+    def predict_by(
+        self, method: str, data: Any, interval: bool, alpha: float
+    ) -> pd.Series | pd.DataFrame:
+        raise InputError(f"method={method!r} is for relogit. This fit has only the plug-in mean.")
 
-    def over(self, fit: "Fit") -> str:
-        """In words, the population that ``population`` gives."""
-        if self.drawn().weights is None:
+    # Averages over the population
+
+    def population_in_words(self) -> str:
+        """What ``population`` gives."""
+        if self.design().weights is None:
             return "the sample's rows, taken for the population"
         return "the population, to which the sample's rows are weighted"
 
-    def population(self, fit: "Fit") -> tuple[pd.DataFrame, Array]:
+    def population(self) -> tuple[pd.DataFrame, Array]:
         """Rows, and the share of the population that each stands for."""
-        mass = self.drawn().mass
+        mass = self.design().mass
         mass = np.ones(len(self.X)) if mass is None else mass
         frame: Any = self.frame
-        if self.encoder.spec is None:  # the frame may be a view of an array that has since changed
+        if self.encoder.layout is None:  # the frame may be a view of an array that has changed
             frame = pd.DataFrame(self.X[:, self.encoder.adds_constant :], columns=frame.columns)
         return frame, mass / mass.sum()
 
-    def labelled(self, variables: pd.Index) -> pd.Index:
-        """The index of the table of effects."""
+    def require_level(self, variable: str | None = None) -> None:
+        """Refuse if the outcome's mean cannot be told, with ``variable`` set to any value."""
+
+    def effects_index(self, variables: pd.Index) -> pd.Index:
         return variables
 
-    def alternatives(self, fit: "Fit") -> list["Fit"]:
-        """Other fits that the assumptions allow, whose intervals an effect's must span."""
+    def alternatives(self) -> list["Model"]:
+        """Other estimates that the assumptions allow, whose intervals an effect's must span."""
         return []
 
-    def means(self, fit: "Fit", data: Any, factors: Array) -> dict[Any, tuple[Array, Array]]:
+    def means(self, data: Any, factors: Array) -> dict[Any, tuple[Array, Array]]:
         """For each outcome: the rows' means, and the gradient of their sum times ``factors``."""
         X, offset, _ = self.rows(data)
-        mean, slope = self.curve(X @ fit.params.to_numpy() + offset)
+        mean, slope = self.curve(X @ self.beta + offset)
         return {None: (mean, (factors * slope) @ X)}
 
-    def variance_of_average(self, fit: "Fit", slope: Array, effects: Array, shares: Array) -> float:
-        """The delta method, which takes the rows for fixed."""
-        return float(slope @ fit.cov_params().to_numpy() @ slope)
+    def variance_of_average(self, gradient: Array, values: Array, shares: Array) -> float | None:
+        """The variance of Σ shares·values, where it counts the noise in the rows themselves.
+
+        None takes the rows for fixed, which leaves the delta method on the ``gradient``.
+        """
+        return None
 
     # Intervals and tests
 
-    def likelihood(self, fit: "Fit") -> Peak:
-        """What ratio tests and profiles rest on."""
+    def contrasts(self, on_terms: Array) -> Array:
+        """Combinations of ``params``, as combinations of the model's own parameters."""
+        return on_terms if self.to_terms is None else on_terms @ self.to_terms
+
+    @cached_property
+    def errors(self) -> tuple[Array, Array]:
+        """Each coefficient's standard error, and its degrees of freedom."""
+        return self.uncertainty.errors(self.contrasts(np.eye(len(self.params))))
+
+    def likelihood(self) -> Peak:
+        """What ratio tests and profile intervals rest on."""
         raise NotOffered(f"This estimator solves equations, and has no likelihood. {WALD_INSTEAD}")
 
-    def log_likelihood(self, fit: "Fit") -> tuple[float, int, float]:
+    def log_likelihood(self) -> tuple[float, int, float]:
         """The maximum, the number of parameters, and the sample's size for the BIC."""
-        return self.likelihood(fit).value, len(fit.params), fit.nobs
+        return self.likelihood().value, len(self.params), self.nobs
 
-    def conf_int(self, fit: "Fit", alpha: float, method: str | None = None) -> tuple[Any, Any]:
+    def uses_profile(self, method: str | None) -> bool:
         check_choice("method", method, ["profile", "lr", "wald", None])
-        if method == "wald" or not (method or self.profiled):
-            return self.wald_limits(fit, alpha)
+        return self.profiled if method is None else method != "wald"
+
+    def conf_int(self, alpha: float, method: str | None = None) -> tuple[Any, Any]:
+        if not self.uses_profile(method):
+            return wald_interval(self.beta, self.errors[0], alpha, self.errors[1])
         if alpha not in self.intervals:
-            peak, critical = self.likelihood(fit), critical_value(alpha)
-            limits = np.array([peak.interval(j, critical) for j in range(len(fit.params))])
+            peak, critical = self.likelihood(), critical_value(alpha)
+            limits = np.array([peak.interval(j, critical) for j in range(len(self.params))])
             self.intervals[alpha] = limits
-            if len(lost := fit.params.index[np.isnan(limits).any(axis=1)]):
-                message = (
+            if len(lost := self.params.index[np.isnan(limits).any(axis=1)]):
+                warn(
                     f"A limit for {listing(lost)} was not found, and is NaN: the likelihood is too "
                     'flat there. Merge rare levels, drop terms, or use method="wald".'
                 )
-                warnings.warn(message, LopsidedWarning, stacklevel=caller()[1])
         return self.intervals[alpha][:, 0], self.intervals[alpha][:, 1]
 
     @cached_property
@@ -197,25 +227,32 @@ class Model:
         """The profile intervals found so far, by alpha."""
         return {}
 
-    def wald_limits(self, fit: "Fit", alpha: float) -> tuple[Any, Any]:
-        margin = self.critical(alpha) * fit.bse
-        return fit.params - margin, fit.params + margin
+    def pvalues(self) -> Array:
+        """Tests of zero by the same method as the intervals, so that the two agree."""
+        if self.profiled:
+            return self.ratio_pvalues(np.zeros(len(self.params)))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return two_sided_pvalue(self.beta / self.errors[0], self.errors[1])
 
-    def critical(self, alpha: float) -> float:
-        return critical_value(alpha)
+    def ratio_pvalues(self, values: Array) -> Array:
+        """For each coefficient, the likelihood-ratio test that it has its one of the ``values``."""
+        peak, rows = self.likelihood(), np.eye(len(values))
+        return chdtrc(1, [peak.ratio(rows[[j]], values[[j]]) for j in range(len(values))])
 
-    def tail(self, statistic: Any, df: int = 1) -> Any:
-        """The p-value of Wald's statistic."""
-        return 2 * ndtr(-np.sqrt(statistic)) if df == 1 else chdtrc(df, statistic)
+    def wald_test(self, matrix: Array, values: Array) -> TestResult:
+        """The test that ``matrix`` times the coefficients is ``values``."""
+        return self.uncertainty.wald_test(self.contrasts(matrix), matrix @ self.beta - values)
 
-    def pvalues(self, fit: "Fit") -> Array:
-        return self.tail(fit.tvalues.to_numpy() ** 2)
+    def ratio(self, matrix: Array, values: Array) -> float:
+        """The likelihood-ratio statistic of the same hypothesis."""
+        return self.likelihood().ratio(matrix, values)
 
-    def wald(self, fit: "Fit", matrix: Array, values: Array) -> float:
-        return wald_statistic(fit.params.to_numpy(), fit.cov_params().to_numpy(), matrix, values)
 
-    def ratio(self, fit: "Fit", matrix: Array, values: Array) -> float:
-        return self.likelihood(fit).ratio(matrix, values)
+def first_copies(drawn: Drawn) -> Array | None:
+    """Where a user's row became several rows of the fit, the position of the first of each."""
+    if drawn.positions is None or np.diff(drawn.positions).all():
+        return None
+    return np.flatnonzero(np.diff(drawn.positions, prepend=-1))
 
 
 def _typical(values: pd.Series, counts: Array | None) -> Any:
@@ -224,15 +261,6 @@ def _typical(values: pd.Series, counts: Array | None) -> Any:
     if counts is None:
         return values.quantile(0.5, "lower") if numeric else values.mode()[0]
     totals = pd.Series(counts).groupby(values.reset_index(drop=True), observed=True).sum()
-    return (totals.cumsum() >= totals.sum() / 2 if numeric else totals).idxmax()
-
-
-def wald_statistic(estimate: Array, covariance: Array, matrix: Array, values: Array) -> float:
-    variance, gap = matrix @ covariance @ matrix.T, matrix @ estimate - values
-    spread = np.sqrt(variance.diagonal())
-    if not spread.min() > 0 or np.linalg.eigvalsh(variance / np.outer(spread, spread))[0] < 1e-13:
-        raise InputError(
-            f"The fit's covariance cannot support {len(matrix)} restrictions at once, as happens "
-            "with too few clusters. Test fewer."
-        )
-    return float(gap @ np.linalg.solve(variance, gap))
+    if numeric:
+        return (totals.cumsum() >= totals.sum() / 2).idxmax()
+    return totals.idxmax()

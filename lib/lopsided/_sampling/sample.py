@@ -57,17 +57,22 @@ def read(
                 "counts": np.where(totals, totals, np.nan),
             }
             matrix = prepare(model, data, extras=needed | counted, **terms)
-        tallies = _tallies(matrix)
-        group, side = np.nonzero(tallies)
-        name = cast(pd.DataFrame, matrix.tallies).columns[0]
-        outcome = pd.Series(1 - side, matrix.index[group], name=name)
-        rows, copies = np.flatnonzero(matrix.kept)[group], tallies[group, side]
-        matrix = replace(_take(matrix, group), outcome=outcome)
+        matrix, rows, copies = _row_for_each_outcome(matrix)
     drawn = plan.on(rows, copies, fixed=fixed)
     if repeat and drawn.sampling.counts is not None:
         each = repetitions(drawn.sampling.counts)
         return _take(matrix, each), written_out(drawn, rows, each)
     return matrix, drawn
+
+
+def _row_for_each_outcome(matrix: ModelMatrix) -> tuple[ModelMatrix, Array, Array]:
+    """Grouped rows as rows of events and rows of others, with their positions and their counts."""
+    tallies = _tallies(matrix)
+    group, side = np.nonzero(tallies)
+    name = cast(pd.DataFrame, matrix.tallies).columns[0]
+    outcome = pd.Series(1 - side, matrix.index[group], name=name)
+    positions = np.flatnonzero(matrix.kept)[group]
+    return replace(_take(matrix, group), outcome=outcome), positions, tallies[group, side]
 
 
 def _tallies(matrix: ModelMatrix) -> Array:
@@ -86,12 +91,14 @@ def repetitions(counts: Array) -> Array:
 
 
 def written_out(drawn: Drawn, rows: Array, each: Array) -> Drawn:
+    """The same design without counts, once its rows are repeated as ``each`` lists them."""
+
     def taken(holder: Any, *names: str) -> dict[str, Any]:
         return {
             name: getattr(holder, name)[each] for name in names if getattr(holder, name) is not None
         }
 
-    by_row = taken(drawn.sampling, "weights", "clusters", "strata")
+    by_row = taken(drawn.sampling, "weights", "clusters", "strata", "second_clusters")
     sampling = replace(drawn.sampling, counts=None, **by_row)
     return replace(drawn, sampling=sampling, positions=rows[each], **taken(drawn, "strata", "sets"))
 

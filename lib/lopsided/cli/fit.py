@@ -58,11 +58,30 @@ _sampling = [
         help="Each row's chance of being kept: a column, or STRATUM=0.9,STRATUM=0.3.",
     ),
     click.option("--strata", metavar="COLUMN", multiple=True, help="Repeat to cross columns."),
-    click.option("--cluster", metavar="COLUMN", multiple=True, help="The primary sampling unit."),
+    click.option(
+        "--cluster",
+        metavar="COLUMN",
+        multiple=True,
+        help='The primary sampling unit. Repeat to cross columns. "~ firm + year" is two ways.',
+    ),
     click.option("--fpc", metavar="COLUMN", help="The stratum's population, or fraction drawn."),
+    click.option("--lonely", help="For a stratum of one unit: certainty, adjust or average."),
     click.option("--counts", metavar="COLUMN", help="How many identical rows each stands for."),
-    click.option("--matched", metavar="COLUMN", help="The matched set, for relogit."),
+    click.option(
+        "--matched", metavar="COLUMN", multiple=True, help="The matched set, for relogit."
+    ),
 ]
+
+
+class _Command(click.Command):
+    """It refuses an option that is given twice, where click would keep the last in silence."""
+
+    def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
+        typed = self.make_parser(context).parse_args(list(arguments))[2]
+        for option in typed:
+            if not option.multiple and typed.count(option) > 1:
+                raise click.UsageError(f"{option.opts[0]} takes one value, and was given twice.")
+        return super().parse_args(context, arguments)
 
 
 @click.group()
@@ -87,7 +106,7 @@ def _method(name: str, summary: str, *options: Decorator) -> None:
         [click.argument("file", type=_FILE), _COMMON[0], *options, *_COMMON[1:]]
     ):
         command = decorate(command)
-    fit.command(name, help=summary)(command)
+    fit.command(name, help=summary, cls=_Command)(command)
 
 
 _method(
@@ -101,7 +120,7 @@ _method(
     click.option("--correction", help="prior (the default) or weighting."),
     click.option("--bias", help="king_zeng (the default), firth, zelig or none."),
     *_sampling,
-    click.option("--cov-type", help="information or robust."),
+    click.option("--cov-type", help="information, robust or jackknife."),
     click.option("--intervals", help="wald or profile. Firth's are profiled under separation."),
     _event,
     _report,
@@ -120,6 +139,7 @@ _method(
     click.option("--link", help="logit (the default), probit, cloglog, arctan or log."),
     click.option("--ordered/--unordered", default=None, help="Whether outcomes are grades."),
     *_sampling,
+    click.option("--cov-type", help="robust (the default) or jackknife."),
     _report,
 )
 _method(
@@ -133,7 +153,7 @@ _method(
     click.option("--sampling", help="srs (the default) or case_control."),
     click.option("--means-se", type=values.Pairs(), multiple=True, help="If they are estimates."),
     *_sampling,
-    click.option("--cov-type", help="robust (the default) or information."),
+    click.option("--cov-type", help="robust (the default), information or jackknife."),
     _event,
     _report,
 )
@@ -142,7 +162,7 @@ _method(
     "Linear regression weighted by the inverse chance of being kept.",
     *_sampling,
     _instruments,
-    click.option("--cov-type", help="HC3 (the default) or HC0."),
+    click.option("--cov-type", help="HC3 (the default), HC0 or jackknife."),
     _report,
 )
 _method(

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -124,7 +125,7 @@ def _logit(kind: str, samples: Samples) -> lp.Fit:
     return lp.relogit(rows["top"], samples.x(rows), bias=None)
 
 
-def _corrected(correction: str, samples: Samples) -> lp.Fit:
+def _corrected(correction: Any, samples: Samples) -> lp.Fit:
     rows = samples.case_control
     return lp.relogit(
         rows["top"], samples.x(rows), prevalence=samples.prevalence, correction=correction
@@ -140,11 +141,11 @@ def _smeared(kind: str, samples: Samples) -> lp.Fit:
         means=samples.means_for("top"),
         family="binomial",
         method="smear",
-        sampling="srs" if kind == "random" else kind,
+        sampling="srs" if kind == "random" else "case_control",
     )
 
 
-def _supplemented(method: str, samples: Samples) -> lp.Fit:
+def _supplemented(method: Any, samples: Samples) -> lp.Fit:
     cases, background = (samples.x(rows).to_frame() for rows in (samples.cases, samples.background))
     return lp.supplementary(None, cases, background, prevalence=samples.prevalence, method=method)
 

@@ -17,6 +17,12 @@ from lopsided._formula.expressions.grammar import COMPARISONS, Node, called, chi
 from lopsided.errors import InputError, suggestion
 
 _BUILT_IN = vars(builtins)
+# What R's survival package writes in the formula, and we take as an option.
+_OPTIONS_ELSEWHERE = {
+    "strata": "Take strata() out of the formula. For the conditional logit, as in R's clogit, "
+    "give the column as relogit's `matched`. For a survey's strata, give it as `strata`.",
+    "cluster": "Take cluster() out of the formula, and give the column as the option `cluster`.",
+}
 _RESERVED = {*TRANSFORMS, "sqrt", "log1p"}  # the caller's objects never replace these
 _TYPES = {"int", "float", "str", "bool", "object"}
 _STEPS = {"cut", "qcut", "floor", "ceiling", "ceil", "trunc", "round", "sign", "as.integer", "isin"}
@@ -40,6 +46,8 @@ def needs(node: Node, frame: pd.DataFrame) -> tuple[list[str], dict[str, Any]]:
         elif head in TRANSFORMS or (role == "called" and name in FUNCTIONS):
             continue
         elif role == "called" and not dot:
+            if name in _OPTIONS_ELSEWHERE:
+                raise InputError(_OPTIONS_ELSEWHERE[name])
             if name not in _BUILT_IN:
                 near = suggestion(name, FUNCTIONS)
                 raise InputError(

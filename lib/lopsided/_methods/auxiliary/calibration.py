@@ -9,6 +9,7 @@ from lopsided._methods.auxiliary import equations
 from lopsided._methods.auxiliary.totals import Estimates, Totals
 from lopsided._numerics import Array
 from lopsided._numerics.basis import orthonormaliser
+from lopsided._numerics.jackknife import Scores
 from lopsided._numerics.matrices import gram, invert
 from lopsided._numerics.sandwich import Sampling, inflation, sandwich
 from lopsided._numerics.tall import by_blocks
@@ -59,10 +60,22 @@ def calibrated(Z: Array, y: Array, margins: Margins, size: float, sampling: Samp
     inflated, factors = residuals * inflation(Z, share), weights * inflation(controls, share)
     loadings = gram(Z, share * inflated, controls) @ inverse
     left = by_blocks(len(y), lambda i: Z[i] * inflated[i, None] - controls[i] @ loadings.T)
-    variance = sampling.variance(left, factors)
+    outside = np.zeros_like(products)
     if sampling.fractions is None:  # the population is itself a draw from the model
-        variance += loadings @ moments @ loadings.T / size
+        outside += loadings @ moments @ loadings.T / size
     if margins.covariance is not None:
         by_mean = loadings @ transform[1:].T
-        variance += by_mean @ margins.covariance @ by_mean.T
-    return Estimates(beta, sandwich(products, variance), line.sigma2, size * weights)
+        outside += by_mean @ margins.covariance @ by_mean.T
+
+    def scores() -> Scores:
+        """Leverage is that of least squares with the starting weights."""
+        fitted = by_blocks(len(y), lambda i: controls[i] @ loadings.T)
+        rows = by_blocks(
+            len(y), lambda i: (Z[i] * residuals[i, None] - fitted[i]) * factors[i, None]
+        )
+        weighted = by_blocks(len(y), lambda i: Z[i] * share[i, None])
+        found = Scores(weighted, residuals, Z, weighted, sampling, outside=outside, influence=rows)
+        return found.transformed(invert(products))
+
+    covariance = sandwich(products, sampling.variance(left, factors) + outside)
+    return Estimates(beta, covariance, line.sigma2, size * weights, scores)

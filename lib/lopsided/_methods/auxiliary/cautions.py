@@ -1,30 +1,28 @@
-"""Warnings of a fit with population totals. The limits come of docs/coverage.md."""
+"""Warnings of a fit with population totals."""
 
 import numpy as np
 
 from lopsided._formula.matrix import ModelMatrix
 from lopsided._methods.auxiliary.totals import Estimates, Totals
 from lopsided._numerics import Array
-from lopsided._numerics.sandwich import Sampling
-from lopsided._results.cautions import reweighting
 from lopsided.errors import listing
 
-_FEW_ALIKE = 40  # fewer than relogit needs, as wtd's errors allow for leverage
 _TOO_SMALL = 1.17  # a variance short by this factor takes coverage from 95% to 93%
 _MOST_ROWS = 20_000
 
 
 def unused(method: str, family: str, means: list[str], options: list[str]) -> list[str]:
-    parts = [f"the mean of {listing(means)}"] * bool(means) + [listing(options)] * bool(options)
-    if not parts:
-        return []
-    hint = ' method="calw" calibrates on the mean of any column.'
-    if method == "calw":
+    """A warning that names what was given, and had no part in the fit."""
+    parts, hint = [], ""
+    if means:
+        parts.append(f"the mean of {listing(means)}")
+    if options:
+        parts.append(listing(options))
+    if means and method == "calw":
         hint = " The sample has no such column of numbers, or one with missing values."
-    return [
-        f'method="{method}" made no use of {", nor of ".join(parts)}.'
-        + hint * (bool(means) and family == "gaussian")
-    ]
+    elif means and family == "gaussian":
+        hint = ' method="calw" calibrates on the mean of any column.'
+    return [f'method="{method}" made no use of {", nor of ".join(parts)}.{hint}'] if parts else []
 
 
 def linear(matrix: ModelMatrix, y: Array, result: Estimates, robust: bool) -> list[str]:
@@ -44,11 +42,11 @@ def _unequal_spread(matrix: ModelMatrix, y: Array, result: Estimates) -> list[st
     rows = slice(None, None, 1 + len(y) // _MOST_ROWS)
     X = matrix.X[rows]
     squares = (y[rows] - X @ result.coefficients) ** 2
-    pull = (X @ result.covariance) ** 2
+    weight = (X @ result.covariance) ** 2
     with np.errstate(divide="ignore", invalid="ignore"):
-        pull = pull / pull.mean(axis=0) - 1
-        excess = squares @ pull / len(X)
-        z = excess * np.sqrt(len(X)) / (squares.std() * pull.std(axis=0))
+        weight = weight / weight.mean(axis=0) - 1
+        excess = squares @ weight / len(X)
+        z = excess * np.sqrt(len(X)) / (squares.std() * weight.std(axis=0))
     short = (z > 2.5) & (excess > (_TOO_SMALL - 1) * squares.mean())
     if not short.any() or squares.mean() < 1e-20 * y.var():
         return []
@@ -58,13 +56,10 @@ def _unequal_spread(matrix: ModelMatrix, y: Array, result: Estimates) -> list[st
     ]
 
 
-def logistic(method: str, y: Array, index: Array, totals: Totals, by_outcome: bool) -> list[str]:
+def logistic(method: str, y: Array, totals: Totals, by_outcome: bool) -> list[str]:
     share = totals.mean_y
     if method == "smle" and by_outcome:
         return ["In a case-control sample, smle's intercept is not the population's."]
-    if method == "wtd" and by_outcome:
-        notes = reweighting(y, index, share, Sampling(), _FEW_ALIKE)
-        return [f'{note} method="exp" knows the same, and covers better.' for note in notes]
     is_random = method in ("smear", "exp") and not by_outcome
     if is_random and abs(y.mean() - share) > 4 * np.sqrt(share * (1 - share) / len(y)):
         return [

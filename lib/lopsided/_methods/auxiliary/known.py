@@ -87,10 +87,12 @@ class Known:
                 self.columns.append(column)
                 self.values = np.append(self.values, _number(value, label, "means"))
         given = [j for j, value in enumerate(self.values) if np.isfinite(value)]
-        self._use(given := [j for j in given if self.names[j] != "Intercept"])
+        given = [j for j in given if self.names[j] != "Intercept"]
+        self._use(given)
         known: list[int] = []
         for j in given:
-            known += [j] if j < inside or not self._follows(j, known) else []
+            if j < inside or not self._follows(j, known):
+                known.append(j)
         if not known:
             raise InputError(
                 f"`means` has no population mean for any of {listing(self.names)}, nor for another "
@@ -127,7 +129,8 @@ class Known:
         # A factor's first level has no column, and its share is what the others leave.
         factors = {name for name, level in used if level is not None}
         left = [key for key in self.given if key not in used]
-        return list({self.given[k][0]: 0 for k in left if k[1] is None or k[0] not in factors})
+        left = [(name, level) for name, level in left if level is None or name not in factors]
+        return list(dict.fromkeys(self.given[key][0] for key in left))
 
     def _use(self, positions: Iterable[int]) -> None:
         for j in positions:

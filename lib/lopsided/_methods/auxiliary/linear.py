@@ -15,9 +15,10 @@ from lopsided._methods.auxiliary import equations
 from lopsided._methods.auxiliary.equations import Line
 from lopsided._methods.auxiliary.totals import Estimates, Totals
 from lopsided._numerics import Array, Terms
+from lopsided._numerics.jackknife import Scores
 from lopsided._numerics.matrices import gram
 from lopsided._numerics.newton import Objective
-from lopsided._numerics.sandwich import inflation
+from lopsided._numerics.sandwich import Sampling, inflation
 from lopsided._numerics.tall import by_blocks
 
 
@@ -43,10 +44,12 @@ class _LeastSquares:
         Z, n = self.Z, len(self.y)
         each = np.zeros(n) + shared
         loadings = by_blocks(n, lambda rows: Z[rows] / n + each[rows, None] * line.gain)
-        variances = np.full(n, self.sigma2)
-        if self.robust:
-            variances = ((self.y - Z @ self.line.beta) * inflation(Z, np.ones(n))) ** 2
-        return Estimates(line.beta, gram(loadings, variances) + outside, line.sigma2)
+        if not self.robust:
+            return Estimates(line.beta, self.sigma2 * gram(loadings) + outside, line.sigma2)
+        residuals = self.y - Z @ self.line.beta
+        covariance = gram(loadings, (residuals * inflation(Z, np.ones(n))) ** 2) + outside
+        scores = Scores(loadings, residuals, Z, Z, Sampling(adjusted=False), outside=outside)
+        return Estimates(line.beta, covariance, line.sigma2, scores=lambda: scores)
 
     def noise_of_means(self, totals: Totals) -> float:
         """The variance of ȳᵤ − x̄ᵤβ that comes of the means being estimates."""

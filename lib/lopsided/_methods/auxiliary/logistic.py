@@ -1,6 +1,7 @@
 """The logistic estimators of sections 3 and 4, with their standard errors. Z is standardised."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit, logit
@@ -9,10 +10,11 @@ from lopsided._methods.auxiliary import equations
 from lopsided._methods.auxiliary.totals import Estimates, Totals
 from lopsided._methods.auxiliary.unsampled import Unsampled
 from lopsided._numerics import Array
-from lopsided._numerics.logit import fit_logit, require_both_classes
+from lopsided._numerics.jackknife import Scores
+from lopsided._numerics.logit import fit_logit, require_both_classes, weighted_scores
 from lopsided._numerics.matrices import invert
 from lopsided._numerics.newton import Maximum, Terms, maximise
-from lopsided._numerics.sandwich import Sampling, inflation, sandwich
+from lopsided._numerics.sandwich import Sampling, inflation
 from lopsided._numerics.tall import joined
 from lopsided.errors import FitError
 
@@ -28,14 +30,20 @@ def wtd(Z: Array, y: Array, totals: Totals) -> Estimates:
     share = totals.mean_y
     weights = equations.wtd_weights(y, share)
     top = fit_logit(Z, y, weights * len(y))
-    residuals = y - expit(Z @ top.point)
+    pi, bread = expit(Z @ top.point), invert(-top.hessian / len(y))
     # The population's share of cases is random too, under the model.
-    by_share = (residuals * np.where(y == 1, 1 / y.sum(), -1 / (1 - y).sum())) @ Z
-    residuals *= weights * leverage_inflation(Z, top.point, weights)
-    variance = Sampling(strata=y.astype(int), adjusted=False).variance(Z, residuals)
-    variance += totals.noise(by_share)
-    variance += np.outer(by_share, by_share) * share * (1 - share) / totals.size
-    return Estimates(top.point, sandwich(top.hessian / len(y), variance))
+    by_share = bread @ (((y - pi) * np.where(y == 1, 1 / y.sum(), -1 / (1 - y).sum())) @ Z)
+    outside = np.outer(by_share, by_share) * share * (1 - share) / totals.size
+    outside += totals.noise(by_share)
+    design = Sampling(weights, strata=y.astype(int), adjusted=False)
+    residuals = (y - pi) * weights * leverage_inflation(Z, top.point, weights)
+    covariance = bread @ design.variance(Z, residuals) @ bread + outside
+
+    def scores() -> Scores:
+        event_weight = weights[y == 1][0] / weights[y == 0][0]
+        return replace(weighted_scores(Z, y, pi, bread, design, event_weight), outside=outside)
+
+    return Estimates(top.point, covariance, scores=scores)
 
 
 def fimle(Z: Array, y: Array, totals: Totals, register: Array, exact: bool = False) -> Estimates:

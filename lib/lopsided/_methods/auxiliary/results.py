@@ -4,17 +4,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtri, fdtrc, stdtrit
+from scipy.special import chdtri
 
 from lopsided._formula import columns, select
 from lopsided._formula.matrix import ModelMatrix
-from lopsided._methods.auxiliary import solve as methods
+from lopsided._methods.auxiliary import solve
+from lopsided._methods.auxiliary.equations import wtd_weights
 from lopsided._methods.auxiliary.totals import Estimates, Totals
 from lopsided._numerics import Array
 from lopsided._numerics.links import LOGIT
 from lopsided._numerics.profile import Peak
-from lopsided._results.fit import Estimate, Fit
-from lopsided._results.model import WALD_INSTEAD, Model, NotOffered, critical_value
+from lopsided._results.model import WALD_INSTEAD, Model, NotOffered
+from lopsided._results.prevalence import Estimate
 from lopsided._sampling import Drawn
 from lopsided.errors import InputError
 
@@ -32,7 +33,7 @@ class AuxiliaryModel(Model):
 
     def keep_register(self, population: Any, encoded: Array) -> None:
         assert self.frame is not None
-        if self.encoder.spec is None:
+        if self.encoder.layout is None:
             own = encoded[:, self.encoder.adds_constant :]
             units = pd.DataFrame(own, columns=self.frame.columns, copy=False)
         else:
@@ -43,12 +44,16 @@ class AuxiliaryModel(Model):
     def signature(self) -> list[Any]:
         return [*super().signature(), repr((self.totals.size, self.totals.mean_y))]
 
-    def over(self, fit: Fit) -> str:
-        return super().over(fit) if self.register is None else "every unit of the population"
+    def population_in_words(self) -> str:
+        return (
+            super().population_in_words()
+            if self.register is None
+            else "every unit of the population"
+        )
 
-    def population(self, fit: Fit) -> tuple[pd.DataFrame, Array]:
+    def population(self) -> tuple[pd.DataFrame, Array]:
         if self.register is None:
-            return super().population(fit)
+            return super().population()
         return self.register, np.full(len(self.register), 1 / len(self.register))
 
     def require_likelihood(self, *having: str) -> None:
@@ -77,33 +82,28 @@ class LogisticModel(AuxiliaryModel):
     def curve(self, index: Array) -> tuple[Array, Array]:
         return LOGIT.probability(index)[:2]
 
-    def over(self, fit: Fit) -> str:
+    def population_in_words(self) -> str:
         if self.by_outcome and self.register is None and self.method != "smle":
             return "the population, to whose prevalence the sample's rows are weighted"
-        return super().over(fit)
+        return super().population_in_words()
 
-    def population(self, fit: Fit) -> tuple[pd.DataFrame, Array]:
-        frame, shares = super().population(fit)
+    def population(self) -> tuple[pd.DataFrame, Array]:
+        frame, shares = super().population()
         if not self.by_outcome or self.register is not None:
             return frame, shares
         if self.method == "smle":
             raise InputError(
                 'smle knows nothing of the population. Use method="exp" for its effects.'
             )
-        share, y = self.totals.mean_y, self.y
-        return frame, np.where(y == 1, share / y.sum(), (1 - share) / (1 - y).sum())
+        return frame, wtd_weights(self.y, self.totals.mean_y)
 
-    def likelihood(self, fit: Fit) -> Peak:
+    def likelihood(self) -> Peak:
         self.require_likelihood("smle", "exact")
         units = None if self.register is None else self.rows(self.register)[0]
-        return methods.logistic_likelihood(
-            self.X, self.y, self.totals, units, fit.params.to_numpy()
-        )
+        return solve.logistic_likelihood(self.X, self.y, self.totals, units, self.beta)
 
 
 class LinearModel(AuxiliaryModel):
-    """Intervals and tests use Student's t and Fisher's F, with the residual degrees of freedom."""
-
     offers = ("calibration_weights", "residual_variance")
 
     def __init__(
@@ -119,33 +119,26 @@ class LinearModel(AuxiliaryModel):
         self.variance, self.weights = result.variance, result.weights
         self.df = matrix.X.shape[0] - matrix.X.shape[1]
 
-    def critical(self, alpha: float) -> float:
-        critical_value(alpha)
-        return stdtrit(self.df, 1 - alpha / 2)
-
-    def tail(self, statistic: Any, df: int = 1) -> Any:
-        return fdtrc(df, self.df, statistic / df)
-
-    def over(self, fit: Fit) -> str:
+    def population_in_words(self) -> str:
         if self.weights is not None and self.register is None:
             return "the population, to which the sample's rows are calibrated"
-        return super().over(fit)
+        return super().population_in_words()
 
-    def population(self, fit: Fit) -> tuple[pd.DataFrame, Array]:
-        frame, shares = super().population(fit)
+    def population(self) -> tuple[pd.DataFrame, Array]:
+        frame, shares = super().population()
         if self.weights is not None and self.register is None:
             shares = self.weights / self.weights.sum()
         return frame, shares
 
-    def likelihood(self, fit: Fit) -> Peak:
+    def likelihood(self) -> Peak:
         self.require_likelihood("smle", "fimle")
-        return methods.linear_likelihood(
+        return solve.linear_likelihood(
             self.X, self.y, self.totals if self.method == "fimle" else None
         )
 
-    def log_likelihood(self, fit: Fit) -> tuple[float, int, float]:
+    def log_likelihood(self) -> tuple[float, int, float]:
         """σ² is a parameter too, as R counts it."""
-        value, parameters, size = super().log_likelihood(fit)
+        value, parameters, size = super().log_likelihood()
         return value, parameters + 1, size
 
     def residual_variance(self) -> Estimate:

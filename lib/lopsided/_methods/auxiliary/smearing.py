@@ -1,16 +1,20 @@
 """SMEAR and EXP, in which the sample stands in for the rest, with their standard errors."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from lopsided._methods.auxiliary import equations
 from lopsided._methods.auxiliary.logistic import cases_left, climb, leverage_inflation
 from lopsided._methods.auxiliary.totals import Estimates, Totals
 from lopsided._methods.auxiliary.unsampled import Unsampled
 from lopsided._numerics import Array
-from lopsided._numerics.logit import require_both_classes
-from lopsided._numerics.matrices import gram, group_sums
-from lopsided._numerics.sandwich import meat, sandwich
+from lopsided._numerics.jackknife import Scores
+from lopsided._numerics.logit import require_both_classes, weighted_scores
+from lopsided._numerics.matrices import gram, group_sums, invert
+from lopsided._numerics.sandwich import Sampling, meat, sandwich
 from lopsided._numerics.tall import by_blocks
 
 
@@ -33,23 +37,36 @@ def smear(Z: Array, y: Array, totals: Totals, case_control: bool, shift: bool = 
     by_unit = by_mean.T / units  # times a row of Z
     residuals = (y - expit(Z @ beta)) * leverage_inflation(Z, beta)
 
-    def sampled(rows: slice) -> Array:
+    def sampled(residuals: Array, rows: slice) -> Array:
         h = rest.Z[rows] * (q[rows] - p[rows])[:, None] - q[rows, None] * centre
         return Z[rows] * residuals[rows, None] + m[rows, None] * (h - Z[rows] @ by_unit)
 
     def unsampled(rows: slice) -> Array:
         return np.sqrt(m[rows, None]) * (y[rows, None] * centre + Z[rows] @ by_unit)
 
-    variance = meat(by_blocks(len(y), sampled), strata=strata)
-    variance += meat(by_blocks(len(y), unsampled), strata=strata)
+    rows, design = (
+        by_blocks(len(y), partial(sampled, residuals)),
+        Sampling(strata=strata, adjusted=False),
+    )
+    outside = meat(by_blocks(len(y), unsampled), strata=strata)
     by_case = centre
     if case_control:  # the number of cases sets the strata's weights, and is random
         contrast = np.where(y == 1, 1 / y.sum(), -1 / (1 - y).sum())
         by_case = centre + (contrast * (q - p)) @ rest.Z - contrast @ q * centre
-        variance += np.outer(by_case, by_case) * N * totals.mean_y * (1 - totals.mean_y)
+        outside += np.outer(by_case, by_case) * N * totals.mean_y * (1 - totals.mean_y)
         by_case = by_case - contrast @ Z @ by_unit
-    variance += totals.noise(N * by_case, by_mean * N / units)
-    return Estimates(beta, sandwich(top.hessian, variance))
+    outside += totals.noise(N * by_case, by_mean * N / units)
+
+    def scores() -> Scores:
+        """Leverage is that of the sample's own logit."""
+        pi = expit(Z @ beta)
+        if case_control:
+            pi = expit(Z @ beta + logit(y.mean()) - logit(totals.mean_y))
+        plain = weighted_scores(Z, y, pi, np.eye(k), design, None)
+        influence = by_blocks(len(y), partial(sampled, y - expit(Z @ beta)))
+        return replace(plain, outside=outside, influence=influence).transformed(invert(top.hessian))
+
+    return Estimates(beta, sandwich(top.hessian, design.variance(rows) + outside), scores=scores)
 
 
 def stand_ins(

@@ -1,5 +1,6 @@
 """What is known of the population, and what the family's estimators return."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.linalg import block_diag
 from lopsided._methods.auxiliary import equations
 from lopsided._numerics import Array
 from lopsided._numerics.basis import Basis
+from lopsided._numerics.jackknife import Scores
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,16 @@ class Estimates:
     covariance: Array
     variance: float = np.nan  # σ², in the linear model
     weights: Array | None = None  # the calibrated ones
+    # For the jackknife, where the covariance is a sandwich. They are made only if they are wanted.
+    scores: Callable[[], Scores] | None = None
 
     def on_x(self, basis: Basis) -> "Estimates":
-        on_x = basis.coefficients(self.coefficients), basis.covariance(self.covariance)
-        return Estimates(*on_x, self.variance, self.weights)
+        """The same estimates, for the regressors as the user has them."""
+        on_z = self.scores
+        return Estimates(
+            basis.coefficients(self.coefficients),
+            basis.covariance(self.covariance),
+            self.variance,
+            self.weights,
+            None if on_z is None else lambda: on_z().transformed(basis.transform),
+        )

@@ -1,21 +1,29 @@
 """``lp.relogit``."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit, logit
 
 from lopsided._formula import columns
-from lopsided._methods.rare_events import cautions
-from lopsided._methods.rare_events import solve as coefficients
-from lopsided._methods.rare_events.matched import check, conditional_logit
+from lopsided._formula.matrix import ModelMatrix
+from lopsided._keywords import checks_keywords
+from lopsided._methods.rare_events import cautions, solve
+from lopsided._methods.rare_events import matched as matched_sets
 from lopsided._methods.rare_events.results import RareEventsModel, Recipe
-from lopsided._methods.rare_events.solve import Coefficients
+from lopsided._methods.rare_events.solve import Coefficients, RareEventsFit
+from lopsided._numerics import Array
+from lopsided._numerics.jackknife import Jackknife
 from lopsided._numerics.threads import one_thread
-from lopsided._results.cautions import few_clusters, reweighting
-from lopsided._results.fit import Estimate, Fit
-from lopsided._sampling import Options, read
+from lopsided._results.fit import Fit
+from lopsided._results.prevalence import Estimate
+from lopsided._results.uncertainty import Sandwich, Uncertainty
+from lopsided._sampling import Drawn, Options, read
+from lopsided._types import Column, Data, Formula, Labels, Lonely, Retention, Share
 from lopsided.errors import FitError, InputError, check_choice
 
 _CITATION = (
@@ -25,138 +33,147 @@ _CITATION = (
 _BIAS = {"king_zeng": "King–Zeng", "firth": "Firth", "zelig": "as in Zelig", None: "none"}
 
 
-class _Unasked(str):
-    """The default bias correction, which matched sets go without. Asked for, they refuse it."""
+class _Default(str):
+    """The default of ``bias``. Matched sets go without it, but refuse it if it is asked for."""
 
 
+_KING_ZENG: Any = _Default("king_zeng")
+
+
+@checks_keywords
 @one_thread()
 def relogit(
-    formula: Any,
-    data: Any,
+    formula: Formula,
+    data: Data,
     *,
-    prevalence: float | str | tuple[float | str, float | str] | None = None,
-    correction: str = "prior",
-    bias: str | None = _Unasked("king_zeng"),
-    weights: Any = None,
-    retention: Any = None,
-    strata: Any = None,
-    cluster: Any = None,
-    fpc: Any = None,
-    counts: Any = None,
-    matched: Any = None,
-    cov_type: str | None = None,
-    intervals: str | None = None,
-    event: Any = None,
+    prevalence: Share | tuple[Share, Share] | None = None,
+    correction: Literal["prior", "weighting"] = "prior",
+    bias: Literal["king_zeng", "firth", "zelig"] | None = _KING_ZENG,
+    weights: Column | None = None,
+    retention: Retention | None = None,
+    strata: Labels | None = None,
+    cluster: Labels | None = None,
+    fpc: Column | None = None,
+    lonely: Lonely | None = None,
+    counts: Column | None = None,
+    matched: Labels | None = None,
+    cov_type: Literal["information", "robust", "jackknife"] | None = None,
+    intervals: Literal["wald", "profile"] | None = None,
+    event: object = None,
 ) -> Fit:
     """Logistic regression for rare events, and for samples drawn by their outcome.
 
-    ``formula`` and ``data`` may also be an outcome and a matrix. A formula may have ``offset()``
-    terms, and the outcome ``cbind(events, others)``.
+    This is King and Zeng's (2001) estimator. It fits a logit, corrects it for having sampled on
+    the outcome if you give the prevalence, and removes the bias that comes of having few events.
 
-    prevalence: the population's share of events, a pair ``(low, high)`` for bounds, or None
-        for no case-control correction.
-    correction: "prior" (King and Zeng's 7) or "weighting" (8).
-    bias: "king_zeng" (11), "firth", "zelig" or None.
-    weights, retention, strata, cluster, fpc, counts: how the rows were drawn. Each is a column's
-        name or an array.
-    matched: each row's matched set, for the exact conditional logit.
-    cov_type: "information" or "robust". By default robust under weights, strata or clusters.
-    intervals: "wald", or "profile" for intervals and p-values from the likelihood ratio. By default
+    Parameters
+    ----------
+    formula : str or array
+        Such as ``"y ~ x + C(g)"``. It may have ``offset()`` terms, and the outcome
+        ``cbind(events, others)`` for grouped rows. In its place may stand the outcome itself.
+    data : data frame, mapping or array
+        The table that holds the formula's variables, or else the matrix of regressors.
+    prevalence : float, str or pair, optional
+        The population's share of events: ``0.003``, ``"0.3%"`` or ``"1042/303772"``. A pair
+        ``(low, high)`` gives bounds. Without it there is no case-control correction.
+    correction : {"prior", "weighting"}
+        How the prevalence is used: to move the intercept (the paper's equation 7), or to weight
+        the rows (its equation 8).
+    bias : {"king_zeng", "firth", "zelig", None}
+        The correction for small-sample bias: the paper's equation 11, Firth's penalty, which
+        also works under separation, the variant in R's Zelig, or none.
+    weights, retention, strata, cluster, fpc, lonely, counts : str or array, optional
+        How the rows were drawn. The manual's page on sampling explains each.
+    matched : str or array, optional
+        Each row's matched set. The fit is then the exact conditional logit, with no intercept.
+    cov_type : {"information", "robust", "jackknife"}, optional
+        The standard errors: from the information matrix, White's sandwich, or the jackknife, which
+        holds with few clusters or heavy rows. The default is robust under weights, strata or
+        clusters, and otherwise the information matrix.
+    intervals : {"wald", "profile"}, optional
+        With "profile", intervals and p-values come from the likelihood ratio. The default is
         Wald's, except for Firth's fit to separated data.
-    event: the outcome's value that counts as the event, where that is not evident.
+    event : optional
+        The outcome's value that counts as the event, where that is not evident.
+
+    Returns
+    -------
+    Fit
+        It also has ``odds_ratios``, ``relative_risk``, ``first_difference``, ``bounds``,
+        ``standard_errors_with`` and ``zeros_to_collect``.
+
+    Raises
+    ------
+    InputError
+        If the data, the formula or an option cannot be used.
+    FitError
+        If the estimate does not exist, as under separation.
+
+    Examples
+    --------
+    >>> mid = lp.datasets.load("mid")  # every dispute, and a sample of the peaceful pairs
+    >>> fit = lp.relogit("conflict ~ major + contig", mid, prevalence="1042/303772")
+    >>> fit.params.round(2).to_dict()
+    {'Intercept': -7.42, 'major': 2.42, 'contig': 4.38}
     """
-    check_choice("correction", correction, ("prior", "weighting"))
-    check_choice("bias", bias, _BIAS)
-    check_choice("cov_type", cov_type, ("information", "robust", None))
-    check_choice("intervals", intervals, ("wald", "profile", None))
-    limits = _limits(prevalence)
-    options = Options(weights, retention, strata, cluster, fpc, counts, matched)
-    if cov_type == "information":
-        options.refuse("strata cluster fpc", 'The information matrix knows of none. Use "robust".')
-    if bias == "zelig":
-        options.refuse("weights retention strata fpc", 'Zelig has none. Use bias="king_zeng".')
+    options = Options(weights, retention, strata, cluster, fpc, counts, matched, lonely)
+    _check_options(options, correction, bias, cov_type, intervals)
+    limits = _prevalence_limits(prevalence)
     if matched is not None:
-        check(options, prevalence, correction, None if isinstance(bias, _Unasked) else bias)
+        asked_for = None if isinstance(bias, _Default) else bias
+        matched_sets.check(options, prevalence, correction, asked_for)
     matrix, drawn = read(
         formula, data, options, repeat=matched is not None, offset=True, grouped=True
     )
-    if matrix.tallies is not None and event is not None:
-        raise InputError("In cbind(events, others) the events come first, so leave out `event`.")
-    y, label = columns.binary(matrix.response(), event)
-    sampling = drawn.sampling
-    events = y.sum() if sampling.counts is None else sampling.counts @ y
-    named = f"{matrix.response().name}" + f" = {label}" * (matrix.tallies is None)
-    details: dict[str, object] = {"Event": f"{named}, in {events:,.0f} rows"}
+    y, details = _outcome(matrix, drawn, event)
     if matched is not None:
-        return conditional_logit(matrix, drawn, y, cov_type, intervals, details)
+        return matched_sets.conditional_logit(matrix, drawn, y, cov_type, intervals, details)
 
+    if matrix.tallies is not None and cov_type in ("robust", "jackknife") and not drawn.is_survey:
+        drawn = _with_groups_as_units(drawn)
     reweighted = bool(limits) and correction == "weighting"
-    weighted = sampling.weights is not None or reweighted
-    robust = cov_type != "information" and (
-        cov_type == "robust" or weighted or bool(options.given("strata", "cluster", "fpc"))
-    )
+    weighted = reweighted or drawn.sampling.weights is not None
+    if cov_type is None:
+        cov_type = "robust" if weighted or drawn.is_survey else "information"
     estimate = partial(
-        coefficients.relogit,
+        solve.relogit,
         matrix.X,
         y,
         correction=correction,
         bias=bias,
-        robust=robust,
-        sampling=sampling,
+        robust=cov_type != "information",
+        sampling=drawn.sampling,
         offset=matrix.offset,
         names=matrix.names,
     )
     centre = float(np.mean(limits)) if limits else None
-    notes = cautions.dummies_for_sets(matrix.X, sampling)
+    notes = cautions.dummies_for_sets(matrix.X, drawn.sampling)
     try:
         result = estimate(centre)
     except FitError as error:
         raise FitError(" ".join([str(error), *notes]), error.cause) from None
-    across: list[Coefficients] = []
-    low, high = logit(limits) if len(limits) == 2 else (0.0, 0.0)
-    if len(limits) == 2 and correction == "prior" and bias != "zelig":
-        assert result.shift is not None
-        beta, covariance = result.corrected.estimate, result.corrected.covariance
-        moves = np.linspace(low, high, 101) - logit(centre)
-        across = [Coefficients(beta + move * result.shift, covariance) for move in moves]
-    elif len(limits) == 2:
-        across = [estimate(tau).corrected for tau in expit(np.linspace(low, high, 21))]
-
-    notes += few_clusters(sampling) + [cautions.withheld(bias)] * result.withheld
+    uncertainty, on_errors = _uncertainty(result, cov_type, matrix, drawn)
+    notes += cautions.on_bias(result, bias) + on_errors + cautions.on_design(result, matrix, drawn)
     if correction == "weighting" and not limits:
         notes.append('correction="weighting" did nothing, as no `prevalence` was given.')
-    if weighted and not robust:
+    if weighted and cov_type == "information":
         notes.append("The information matrix gives wrong standard errors under weighting.")
-    by_class, implied = result.logit.weights, None
-    if (
-        sampling.weights is not None
-        and by_class.one_for_each_class
-        and np.ptp(by_class.by_class) > 1e-6
-    ):
-        implied = float(np.average(y, weights=sampling.mass))
-    share = centre if reweighted else implied
-    if share:
-        index = matrix.X @ result.uncorrected.estimate
-        index += 0.0 if matrix.offset is None else matrix.offset
-        notes += reweighting(y, index, share, sampling, cautions.FEW_ALIKE)
-    if robust and not implied and (sampling.weights is not None or not weighted):
-        notes += cautions.few_events(y, sampling)
 
-    errors = "White's" if robust else "information matrix"
-    clusters = sampling.clusters
     details |= {
-        "Case-control correction": _describe(correction, limits),
+        "Case-control correction": _describe_correction(correction, limits),
         "Bias correction": _BIAS[None if result.withheld and bias != "firth" else bias],
-        "Standard errors": errors if clusters is None else f"{clusters.max() + 1:,} clusters",
+        "Standard errors": _describe_errors(cov_type, drawn),
     }
+    moves_intercept_only = correction == "prior" and bias != "zelig"
+    across = _across_range(limits, result, uncertainty, None if moves_intercept_only else estimate)
     recipe = Recipe(bias and str(bias), reweighted, result.selection, intervals)
-    model = RareEventsModel(matrix, drawn, y, centre, across, recipe)
+    model = RareEventsModel(matrix, drawn, y, centre, limits, across, recipe)
     if intervals == "profile":
         model.require_profile()
     return Fit(
         "Rare-events logit",
         result.corrected.estimate,
-        result.corrected.covariance,
+        uncertainty,
         matrix,
         drawn,
         model,
@@ -167,7 +184,23 @@ def relogit(
     )
 
 
-def _limits(prevalence: Any) -> list[float]:
+def _check_options(
+    options: Options, correction: str, bias: str | None, cov_type: Any, intervals: Any
+) -> None:
+    check_choice("correction", correction, ("prior", "weighting"))
+    check_choice("bias", bias, _BIAS)
+    check_choice("cov_type", cov_type, ("information", "robust", "jackknife", None))
+    check_choice("intervals", intervals, ("wald", "profile", None))
+    if cov_type == "information":
+        options.refuse("strata cluster fpc", 'The information matrix knows of none. Use "robust".')
+    if cov_type == "jackknife" and intervals == "profile":
+        raise InputError("Profile intervals use no standard errors, so leave out the jackknife.")
+    if bias == "zelig":
+        options.refuse("weights retention strata fpc", 'Zelig has none. Use bias="king_zeng".')
+
+
+def _prevalence_limits(prevalence: Any) -> list[float]:
+    """No share, one, or the two ends of a range."""
     if prevalence is None:
         return []
     limits = [columns.proportion(p) for p in (prevalence if np.ndim(prevalence) else [prevalence])]
@@ -176,10 +209,79 @@ def _limits(prevalence: Any) -> list[float]:
     return limits
 
 
-def _describe(correction: str, limits: list[float]) -> str:
+def _outcome(matrix: ModelMatrix, drawn: Drawn, event: object) -> tuple[Array, dict[str, object]]:
+    """The outcome as zeros and ones, and the summary's line on it."""
+    if matrix.tallies is not None and event is not None:
+        raise InputError("In cbind(events, others) the events come first, so leave out `event`.")
+    y, label = columns.binary(matrix.response(), event)
+    events = y.sum() if drawn.sampling.counts is None else drawn.sampling.counts @ y
+    named = str(matrix.response().name)
+    if matrix.tallies is None:
+        named += f" = {label}"
+    return y, {"Event": f"{named}, in {events:,.0f} rows"}
+
+
+def _with_groups_as_units(drawn: Drawn) -> Drawn:
+    """Robust errors for cbind() take each of the user's rows for a unit, as R's sandwich does."""
+    rows = np.arange(len(np.asarray(drawn.sampling.counts)))
+    groups = pd.factorize(rows if drawn.positions is None else drawn.positions)[0]
+    sampling = replace(drawn.sampling, clusters=groups, drawn=None, adjusted=False)
+    return replace(drawn, sampling=sampling)
+
+
+def _uncertainty(
+    result: RareEventsFit, cov_type: str, matrix: ModelMatrix, drawn: Drawn
+) -> tuple[Uncertainty, list[str]]:
+    covariance = result.corrected.covariance
+    if cov_type == "information":
+        return Uncertainty(covariance), []
+    sandwich = Sandwich(result.logit.scores(), covariance, matrix.names, is_survey=drawn.is_survey)
+    uncertainty, notes = sandwich.uncertainty(cov_type)
+    return uncertainty, [note + cautions.weights_may_be_counts(drawn.sampling) for note in notes]
+
+
+def _across_range(
+    limits: list[float],
+    centre: RareEventsFit,
+    uncertainty: Uncertainty,
+    refit: Callable[[float], RareEventsFit] | None,
+) -> list[Coefficients]:
+    """The estimates at prevalences spread evenly in log odds over a range, if one was given."""
     if len(limits) < 2:
-        return f"{correction}, to a prevalence of {limits[0]:.4g}" if limits else "none"
+        return []
+    low, high = logit(limits)
+    if refit is None:
+        moves = np.linspace(low, high, 101) - logit(np.mean(limits))
+        beta, shift = centre.corrected.estimate, np.asarray(centre.shift)
+        return [Coefficients(beta + move * shift, uncertainty.covariance) for move in moves]
+    fits = map(refit, expit(np.linspace(low, high, 21)))
+    if uncertainty.jackknife is None:
+        return [fit.corrected for fit in fits]
+    return [
+        Coefficients(fit.corrected.estimate, Jackknife(fit.logit.scores()).covariance)
+        for fit in fits
+    ]
+
+
+def _describe_correction(correction: str, limits: list[float]) -> str:
+    if not limits:
+        return "none"
+    if len(limits) == 1:
+        return f"{correction}, to a prevalence of {limits[0]:.4g}"
     return (
         f"{correction}, to a prevalence from {limits[0]:.4g} to {limits[1]:.4g}. "
         "Estimates are at its middle, and intervals span all of it"
     )
+
+
+def _describe_errors(cov_type: str, drawn: Drawn) -> str:
+    kind = {"information": "information matrix", "robust": "White's"}.get(cov_type, cov_type)
+    sampling = drawn.sampling
+    if sampling.clusters is None:
+        return kind
+    if not drawn.is_survey:
+        return f"{kind}, with each grouped row as one unit"
+    clusters = f"{sampling.clusters.max() + 1:,} clusters"
+    if sampling.second_clusters is not None:
+        clusters = "clusters two ways"
+    return clusters if cov_type == "robust" else f"{kind} over {clusters}"

@@ -1,35 +1,100 @@
-"""Warnings where a logit misleads. The limits come of the study in docs/coverage.md."""
+"""Warnings where a logit misleads in some other way than by a short interval."""
 
 import numpy as np
+from scipy.special import ndtri
 
+from lopsided._formula.matrix import ModelMatrix
+from lopsided._methods.rare_events.solve import RareEventsFit
 from lopsided._numerics import Array
-from lopsided._numerics.sandwich import Sampling, product
-from lopsided._results.cautions import SHORT, effective_rows
+from lopsided._numerics.sandwich import Sampling
+from lopsided._sampling import Drawn
 
-FEW_ALIKE = 75
-_FEW_EVENTS = 40
+# A correction for bias that removes more than this share of the estimate is too large to trust.
+# docs/coverage.md has the simulation behind the figure.
+LARGEST_CORRECTION = 0.4
 _SMALL_SET = 20  # rows. A dummy for each set of m makes the slopes about m/(m − 1) times too large.
 _MANY_SETS = 8
+# Dispersion under this factor shortens a 95% interval to no less than 93%.
+_OVERDISPERSED = 1.17
 
 
-def withheld(bias: str | None) -> str:
-    beyond = " beyond Firth's penalty" * (bias == "firth")
-    return (
-        f"No correction for bias was made{beyond}. So few rows carry the weight that the bias may "
-        "exceed a standard error, and its expansion cannot be trusted. Nor can the intervals."
+def on_bias(result: RareEventsFit, bias: str | None) -> list[str]:
+    if result.withheld:
+        beyond = " beyond Firth's penalty" if bias == "firth" else ""
+        return [
+            f"No correction for bias was made{beyond}. So few rows carry the weight that the bias "
+            "may exceed a standard error, and its expansion cannot be trusted."
+        ]
+    if bias in ("king_zeng", "zelig") and (share := share_removed(result)) > LARGEST_CORRECTION:
+        return [
+            f"The correction for bias removes {share:.0%} of the estimate, as happens when the "
+            "data are nearly separated. It is an approximation for small biases, and one this "
+            'large can overshoot and even reverse the signs. Use bias="firth".'
+        ]
+    return []
+
+
+def share_removed(result: RareEventsFit) -> float:
+    """b'Hβ̂ / β̂'Hβ̂: how far the bias b shrinks the log odds, weighted by the information H.
+
+    An estimate that is within a standard error or so of zero counts as that large, because any
+    correction to it is a large share.
+    """
+    logit = result.logit
+    weighted = np.linalg.solve(logit.inverse, logit.beta)
+    return float(result.bias @ weighted) / max(float(logit.beta @ weighted), 1.0)
+
+
+def weights_may_be_counts(sampling: Sampling) -> str:
+    weights = sampling.weights
+    if (
+        weights is None
+        or sampling.clusters is not None
+        or np.ptp(weights) == 0
+        or (weights % 1).any()
+    ):
+        return ""
+    return " If the weights are numbers of identical rows, give them as `counts`."
+
+
+def on_design(result: RareEventsFit, matrix: ModelMatrix, drawn: Drawn) -> list[str]:
+    sampling, y = drawn.sampling, result.logit.y
+    if drawn.split_clusters and strata_tell_outcome(sampling, y):
+        return [drawn.split_clusters]
+    if matrix.tallies is not None and sampling.clusters is None and drawn.positions is not None:
+        return _overdispersion(result, drawn.positions, drawn.is_survey)
+    return []
+
+
+def strata_tell_outcome(sampling: Sampling, y: Array) -> bool:
+    if sampling.strata is None:
+        return False
+    events = np.bincount(sampling.strata, y)
+    return bool(((events == 0) | (events == np.bincount(sampling.strata))).all())
+
+
+def _overdispersion(result: RareEventsFit, groups: Array, is_survey: bool) -> list[str]:
+    """Pearson's test at 1%, of whether grouped rows vary more than binomial counts do."""
+    logit = result.logit
+    counts, groups = (
+        np.asarray(logit.weights.sampling.counts),
+        np.unique(groups, return_inverse=True)[1],
     )
-
-
-def few_events(y: Array, sampling: Sampling) -> list[str]:
-    """For White's errors."""
-    fewest = min(effective_rows(sampling, rows) for rows in (y, 1 - y))
-    if fewest >= _FEW_EVENTS:
+    trials = np.bincount(groups, counts)
+    pi = np.bincount(groups, counts * logit.pi) / trials
+    variance = np.maximum(trials * pi * (1 - pi), 1e-300)
+    pearson = ((np.bincount(groups, counts * logit.y) - trials * pi) ** 2 / variance).sum()
+    df = len(trials) - len(logit.beta)
+    # Small counts make the statistic noisier than a chi-square (McCullagh and Nelder 1989, 4.4).
+    noise = np.sqrt(max(2 * df, 2 * df + (1 / variance - 6 / trials).sum(), 0))
+    if df < 1 or trials.max() == 1 or pearson < max(_OVERDISPERSED * df, df + ndtri(0.99) * noise):
         return []
-    unequal = sampling.weights is not None and np.ptp(sampling.weights) > 0
-    count = f"{fewest:.0f} rows" + (" in effect" if unequal else "")
-    whole = unequal and not np.any(np.mod(product(1.0, sampling.weights), 1))
-    hint = " If the weights are numbers of identical rows, give them as `counts`." * bool(whole)
-    return [f"White's errors run small with only {count} in the rarer class, {SHORT}{hint}"]
+    way_out = "Give each row its own `cluster`" if is_survey else 'Use cov_type="jackknife"'
+    return [
+        f"The grouped rows vary {pearson / df:.1f} times as much as binomial counts would. The "
+        f"standard errors ignore that overdispersion, and are too small. {way_out}, or add what "
+        "the model lacks."
+    ]
 
 
 def dummies_for_sets(X: Array, sampling: Sampling) -> list[str]:

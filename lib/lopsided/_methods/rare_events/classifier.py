@@ -1,23 +1,46 @@
 """``lp.prior_correct``."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from lopsided._formula import columns
+from lopsided._keywords import checks_keywords
 from lopsided._methods.rare_events.equations import corrected_probabilities
 from lopsided._numerics import Array
+from lopsided._types import Share
 from lopsided.errors import InputError, listing
 
+Shares: TypeAlias = Share | Sequence[Share] | Mapping[Any, Share] | pd.Series
 
-def prior_correct(probabilities: Any, *, prevalence: Any, sample_share: Any) -> Any:
-    """Carry any classifier's probabilities from its sample to the population (King–Zeng 27, 28).
 
-    For two classes, give the event's probabilities and its share in each. For more, give a column
-    for each class, and the shares in the same order or keyed by the columns' names.
-    The result has the shape of ``probabilities``, and keeps pandas labels.
+@checks_keywords
+def prior_correct(probabilities: ArrayLike, *, prevalence: Shares, sample_share: Shares) -> Any:
+    """Carry any classifier's probabilities from its sample to the population.
+
+    This is King and Zeng's (2001) equation 27: multiply each class's probability by its share of
+    the population over its share of the sample, and scale the results to add up to one.
+
+    Parameters
+    ----------
+    probabilities : array, Series or data frame
+        For two classes, the event's probabilities. For more, a column for each class.
+    prevalence, sample_share : float, list or mapping
+        The event's share of the population, and of the sample that the classifier learnt from.
+        For more classes, their shares in the order of the columns, or keyed by the columns' names.
+
+    Returns
+    -------
+    array, Series or data frame
+        The corrected probabilities, with the same shape and labels.
+
+    Examples
+    --------
+    >>> lp.prior_correct([0.5, 0.9], prevalence=0.01, sample_share=0.5).round(3)
+    array([0.01 , 0.083])
     """
     try:
         values = np.asarray(probabilities, dtype=float)

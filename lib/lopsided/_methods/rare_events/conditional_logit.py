@@ -16,7 +16,6 @@ from lopsided._numerics.backend import should_compile
 from lopsided._numerics.basis import Basis, standardise
 from lopsided._numerics.matrices import group_sums, invert
 from lopsided._numerics.newton import Terms, maximise
-from lopsided._numerics.sandwich import Sampling, sandwich
 from lopsided._numerics.tall import row_blocks
 from lopsided.errors import FitError, InputError, listing
 
@@ -74,8 +73,8 @@ class Sets:
         return _recursion(Z, Z @ beta + self.offset, self.chosen, self.starts)
 
 
-def conditional_logit(sets: Sets, sampling: Sampling | None) -> Coefficients:
-    """A ``sampling``, with a row for each set, asks for the sandwich."""
+def conditional_logit(sets: Sets) -> tuple[Coefficients, Array]:
+    """The estimate with its inverse information, and what each set adds to its error."""
     try:
         top = maximise(sets.log_likelihood, np.zeros(sets.basis.Z.shape[1]))
     except FitError:
@@ -85,9 +84,9 @@ def conditional_logit(sets: Sets, sampling: Sampling | None) -> Coefficients:
             "separation",
         ) from None
     variance = invert(-top.hessian)
-    if sampling is not None:
-        variance = sandwich(top.hessian, sampling.variance(sets.by_set(top.point)[1]))
-    return Coefficients(sets.basis.coefficients(top.point), sets.basis.covariance(variance))
+    basis = sets.basis
+    influence = sets.by_set(top.point)[1] @ variance @ basis.transform.T
+    return Coefficients(basis.coefficients(top.point), basis.covariance(variance)), influence
 
 
 def _recursion(Z: Array, index: Array, chosen: Array, starts: Array) -> Terms:

@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from lopsided._formula.matrix import ModelMatrix
-from lopsided._methods.rare_events import conditional_logit as matched
+from lopsided._methods.rare_events import conditional_logit as exact
 from lopsided._methods.rare_events.risks import LogitModel
 from lopsided._numerics import Array
+from lopsided._numerics.jackknife import Scores
 from lopsided._numerics.profile import Peak
 from lopsided._numerics.sandwich import Sampling
-from lopsided._results.cautions import few_clusters
 from lopsided._results.fit import Fit
 from lopsided._results.model import WALD_INSTEAD, NotOffered
+from lopsided._results.uncertainty import Sandwich, Uncertainty
 from lopsided._sampling import Drawn, Options
-from lopsided.errors import InputError
+from lopsided.errors import InputError, listing
 
 _CITATION = (
     "Breslow, N. E. and Day, N. E. (1980). Statistical Methods in Cancer Research, volume 1: The "
@@ -49,43 +50,102 @@ def conditional_logit(
     intervals: str | None,
     details: dict[str, object],
 ) -> Fit:
-    clusters = drawn.sampling.clusters
-    model = MatchedModel(matrix, drawn, y, intervals == "profile")
+    omitted = _absorbed_main_effects(matrix, np.asarray(drawn.sets))
+    model = MatchedModel(matrix, drawn, y, intervals == "profile", omitted)
     if not model.names:
         raise InputError("The conditional logit has no intercept, so it needs a regressor.")
-    if clusters is not None and (pd.Series(clusters).groupby(drawn.sets).nunique() > 1).any():
-        raise InputError("A matched set spans two clusters. Each cluster must hold whole sets.")
-    robust, sets = cov_type == "robust" or clusters is not None, model.informative
+    sets = model.informative
     used, given = len(sets.starts) - 1, pd.Series(model.sets).nunique()
-    first_rows = sets.rows[sets.starts[:-1]]
-    units = Sampling(
-        clusters=pd.factorize(first_rows if clusters is None else clusters[first_rows])[0]
-    )
-    if robust and not np.any(units.clusters):
-        raise InputError(
-            "White's errors need two sets or clusters that have both outcomes, and there is one."
+    cov_type = cov_type or ("robust" if drawn.is_survey else "information")
+    units = None if cov_type == "information" else _design_of_sets(drawn, sets)
+    result, influence = exact.conditional_logit(sets)
+    uncertainty, notes = Uncertainty(result.covariance), list[str]()
+    if units is not None:
+        scores, covariance = Scores.of_influence(influence, units), units.variance(influence)
+        sandwich = Sandwich(scores, covariance, model.names, is_survey=drawn.is_survey)
+        uncertainty, notes = sandwich.uncertainty(cov_type)
+    if omitted:
+        notes.append(
+            f"{listing(omitted)} does not vary within any matched set, so it has no coefficient of "
+            "its own and is left out. Its interactions remain."
         )
-    result = matched.conditional_logit(sets, units if robust else None)
+    notes += _counts_of_sets(drawn)
     details |= {
         "Matched sets": f"{used:,} with both outcomes, and {given - used:,} that say nothing",
         "Bias correction": "none, as King and Zeng's is not for the conditional likelihood",
-        "Standard errors": "White's" if robust else "information matrix",
+        "Standard errors": {"robust": "White's", "information": "information matrix"}.get(
+            cov_type, cov_type
+        ),
     }
     fit = Fit(
         "Conditional logit",
         result.estimate,
-        result.covariance,
+        uncertainty,
         matrix,
         drawn,
         model,
         names=model.names,
         details=details,
-        notes=few_clusters(units) if robust else [],
+        notes=notes,
         citation=_CITATION,
     )
     if model.profiled:
-        model.likelihood(fit)
+        model.likelihood()
     return fit
+
+
+def _absorbed_main_effects(matrix: ModelMatrix, sets: Array) -> list[str]:
+    """The columns of a matching variable that is in the formula for its interactions: x * sex."""
+    layout = matrix.encoder.layout
+    if layout is None:
+        return []
+    terms = [{text for text, _ in term} for term in layout.terms]
+    _, first_rows, which = np.unique(sets, return_index=True, return_inverse=True)
+    return [
+        matrix.names[j]
+        for term, columns in zip(terms, layout.columns, strict=True)
+        if any(term < other for other in terms)
+        for j in columns
+        if (matrix.X[:, j] == matrix.X[first_rows[which], j]).all()
+    ]
+
+
+def _design_of_sets(drawn: Drawn, sets: exact.Sets) -> Sampling:
+    """The design with one row for each set that has both outcomes."""
+    first_rows = sets.rows[sets.starts[:-1]]
+
+    def of_sets(clusters: Array) -> Array:
+        if (pd.Series(clusters).groupby(drawn.sets).nunique() > 1).any():
+            raise InputError("A matched set spans two clusters. Each cluster must hold whole sets.")
+        codes = pd.factorize(clusters[first_rows])[0]
+        if not codes.any():
+            raise InputError(
+                "White's errors need two sets or clusters that have both outcomes, and there is "
+                "one."
+            )
+        return codes
+
+    first, second = drawn.sampling.clusters, drawn.sampling.second_clusters
+    return Sampling(
+        clusters=of_sets(np.asarray(drawn.sets) if first is None else first),
+        second_clusters=None if second is None else of_sets(second),
+    )
+
+
+def _counts_of_sets(drawn: Drawn) -> list[str]:
+    """Counts repeat a row within its set. Stata's repeat the whole set, and are the same in it."""
+    if "counts" not in drawn.columns or drawn.positions is None:
+        return []
+    _, first, copies = np.unique(drawn.positions, return_index=True, return_counts=True)
+    by_set = pd.Series(copies).groupby(np.asarray(drawn.sets)[first])
+    if copies.max() == 1 or by_set.nunique().max() > 1:
+        return []
+    return [
+        f"{drawn.columns['counts']} is the same throughout each matched set. It was read as "
+        "repeating each row within one large set. If it counts identical sets, as in a table of "
+        "pairs, these estimates are wrong: repeat the rows, and give each copy of a set its own "
+        "label in `matched`."
+    ]
 
 
 class MatchedModel(LogitModel):
@@ -93,27 +153,29 @@ class MatchedModel(LogitModel):
 
     offers = ("odds_ratios",)
 
-    def __init__(self, matrix: ModelMatrix, drawn: Drawn, y: Array, profiled: bool) -> None:
-        self.names = [name for name in matrix.names if name != "Intercept"]
-        X = matrix.X[:, [name != "Intercept" for name in matrix.names]]
+    def __init__(
+        self, matrix: ModelMatrix, drawn: Drawn, y: Array, profiled: bool, omitted: list[str]
+    ) -> None:
+        self.names = [name for name in matrix.names if name not in ("Intercept", *omitted)]
+        X = matrix.X[:, [name in self.names for name in matrix.names]]
         super().__init__(replace(matrix, X=X), drawn)
         self.y, self.sets, self.profiled = y, drawn.sets, profiled
 
     @cached_property
-    def informative(self) -> matched.Sets:
+    def informative(self) -> exact.Sets:
         assert self.sets is not None
-        return matched.Sets.of(self.X, self.y, self.sets, self.offset, self.names)
+        return exact.Sets.of(self.X, self.y, self.sets, self.offset, self.names)
 
-    def likelihood(self, fit: Fit) -> Peak:
-        if self.drawn().clusters is not None:
+    def likelihood(self) -> Peak:
+        if self.design().clusters is not None:
             raise NotOffered(f"Clustered sets have no true likelihood. {WALD_INSTEAD}")
         sets = self.informative
-        start = np.linalg.solve(sets.basis.transform, fit.params.to_numpy())
+        start = np.linalg.solve(sets.basis.transform, self.beta)
         return Peak.of(sets.log_likelihood, start, sets.basis.transform)
 
-    def log_likelihood(self, fit: Fit) -> tuple[float, int, float]:
+    def log_likelihood(self) -> tuple[float, int, float]:
         """The BIC counts events, as R's does for this model."""
-        return *super().log_likelihood(fit)[:2], self.y.sum()
+        return *super().log_likelihood()[:2], self.y.sum()
 
     def regressors(self) -> tuple[Array, Array]:
         both = pd.DataFrame(np.column_stack(super().regressors()))
@@ -123,13 +185,16 @@ class MatchedModel(LogitModel):
     def signature(self) -> list[Any]:
         return [*super().signature(), np.asarray(self.sets).tolist()]
 
-    def facts(self, fit: Fit) -> list[str]:
-        return ["Intervals and p-values: from the likelihood ratio."] * self.profiled
+    def facts(self) -> list[str]:
+        return ["Intervals and p-values: from the likelihood ratio."] if self.profiled else []
 
-    def predict(self, fit: Fit, data: Any = None, **_: Any) -> NoReturn:
-        self.population(fit)
+    def predict(self, *_: Any) -> NoReturn:
+        self.population()
 
-    def population(self, fit: Fit) -> NoReturn:
+    def predict_by(self, *_: Any) -> NoReturn:
+        self.population()
+
+    def population(self) -> NoReturn:
         raise InputError(
             "Matched sets tell nothing of absolute risk, so there are no probabilities and no "
             "effects on them. Use odds_ratios()."

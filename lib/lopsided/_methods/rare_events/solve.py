@@ -11,7 +11,8 @@ from lopsided._methods.rare_events.firth import fit_firth
 from lopsided._methods.rare_events.weighted_bias import Weights, first_order_bias
 from lopsided._numerics import Array
 from lopsided._numerics.basis import Basis, standardise
-from lopsided._numerics.logit import explained, require_both_classes
+from lopsided._numerics.jackknife import Scores
+from lopsided._numerics.logit import explained, require_both_classes, weighted_scores
 from lopsided._numerics.sandwich import Sampling, product
 from lopsided.errors import FitError, InputError
 
@@ -41,6 +42,16 @@ class Logit:
         meat = sampling.variance(self.basis.Z, product(self.y - self.pi, sampling.weights))
         return self.inverse @ meat @ self.inverse
 
+    def scores(self) -> Scores:
+        """What the jackknife needs, for the coefficients of the user's own regressors."""
+        weights, to_terms = self.weights, self.basis.transform @ self.inverse
+        event_weight = None
+        if weights.lopsided or (weights.one_for_each_class and np.ptp(weights.by_class) > 1e-6):
+            event_weight = weights.by_class[1] / weights.by_class[0]
+        return weighted_scores(
+            self.basis.Z, self.y, self.pi, to_terms, weights.sampling, event_weight
+        )
+
 
 @dataclass(frozen=True)
 class RareEventsFit:
@@ -49,6 +60,7 @@ class RareEventsFit:
     logit: Logit
     shift: Array | None  # adding t·shift to β adds t to every row's log odds
     selection: float  # what prior correction took off the log odds
+    bias: Array  # what step 3 subtracted, on the standardised regressors
     withheld: bool  # whether the bias was too large for its expansion to be trusted
 
 
@@ -115,6 +127,7 @@ def relogit(
         logit,
         None if constant is None else basis.coefficients(constant),
         selection,
+        estimated_bias,
         withheld,
     )
 

@@ -1,39 +1,51 @@
 """``lp.supplementary``."""
 
-from dataclasses import replace
-from itertools import compress
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from lopsided._methods.supplementary import cautions, unknown
-from lopsided._methods.supplementary import inputs as reading
+from lopsided._keywords import checks_keywords
+from lopsided._methods.supplementary import cautions, inputs, unknown
 from lopsided._methods.supplementary.pairing import Pair, pair
-from lopsided._methods.supplementary.results import SupplementaryModel
-from lopsided._methods.supplementary.solve import (
-    KNOWN,
-    UNKNOWN,
-    Binary,
-    Multinomial,
-    Ordered,
-    Response,
-    Samples,
-    Solution,
-    solve,
-    with_random_shares,
-)
+from lopsided._methods.supplementary.profile import Profile
+from lopsided._methods.supplementary.responses import Binary, Multinomial, Ordered, Response
+from lopsided._methods.supplementary.results import SupplementaryModel, named_terms
+from lopsided._methods.supplementary.samples import Samples
+from lopsided._methods.supplementary.solution import Solution
+from lopsided._methods.supplementary.solve import KNOWN, UNKNOWN, solve, with_random_shares
 from lopsided._numerics import Array
 from lopsided._numerics.basis import standardise
 from lopsided._numerics.links import LINKS, LOG
 from lopsided._numerics.threads import one_thread
-from lopsided._results.fit import Estimate, Fit
+from lopsided._results.fit import Fit
+from lopsided._results.prevalence import Estimate, PrevalenceProfile
+from lopsided._results.uncertainty import Sandwich, Uncertainty, critical_value
 from lopsided._sampling import Options
+from lopsided._types import Column, Data, Labels, Lonely, Retention, Share
 from lopsided.errors import FitError, InputError, check_choice, listing
 
+Method = Literal[
+    "calibrated",
+    "unconstrained",
+    "gmm",
+    "steinberg_cardell",
+    "cosslett",
+    "simplified_cosslett",
+    "conditional_ml",
+    "lancaster_imbens",
+    "pseudo_mle",
+    "cosslett_lancaster_imbens",
+]
+_EachSample = tuple[Any, Any]
+
 _POLYTOMOUS = ("calibrated", "unconstrained", "gmm", "pseudo_mle")
+# Under the log link the prevalence moves the intercept alone. So where it is unknown, the method's
+# twin for a known prevalence gives the slopes, at any value.
 _FOR_SLOPES = {"pseudo_mle": "calibrated", "cosslett_lancaster_imbens": "conditional_ml"}
-_NOMINAL = 0.01
+_ANY_PREVALENCE = 0.01
 _ERARD = (
     "Erard, B. (2017). Modeling qualitative outcomes by supplementing participant data with "
     "general population data. MPRA Paper 82082."
@@ -51,142 +63,211 @@ _CITATIONS = {
 }
 
 
+@checks_keywords
 @one_thread()
 def supplementary(
     formula: str | None,
-    cases: Any,
-    background: Any,
+    cases: Data,
+    background: Data,
     *,
-    prevalence: Any = None,
-    method: str | None = None,
-    link: str = "logit",
+    prevalence: Share | Mapping[Any, Share] | None = None,
+    method: Method | None = None,
+    link: Literal["logit", "probit", "cloglog", "arctan", "log"] = "logit",
     ordered: bool = False,
-    weights: Any = None,
-    strata: Any = None,
-    cluster: Any = None,
-    retention: Any = None,
-    fpc: Any = None,
-    counts: Any = None,
-    matched: Any = None,
+    cov_type: Literal["robust", "jackknife"] | None = None,
+    weights: Column | _EachSample | None = None,
+    strata: Labels | _EachSample | None = None,
+    cluster: Labels | _EachSample | None = None,
+    retention: Retention | _EachSample | None = None,
+    fpc: Column | _EachSample | None = None,
+    lonely: Lonely | None = None,
+    counts: Column | _EachSample | None = None,
+    matched: None = None,
 ) -> Fit:
     """Fit Pr(event | x) to a sample of cases and a sample of the whole population.
 
+    Nobody in the data is known not to have had the event, so this is also called a presence-only
+    or use-availability model. The estimators are those of Erard (2017), and of Lancaster and
+    Imbens (1996).
+
     Parameters
     ----------
-    formula
-        ``"~ x1 + x2"``; or ``"kind ~ x1 + x2"``, where the cases' column `kind` tells several
-        outcomes apart; or None, if `cases` and `background` are matrices.
-    cases, background
+    formula : str or None
+        ``"~ x1 + x2"``; or ``"kind ~ x1 + x2"``, where the cases' column ``kind`` tells several
+        outcomes apart; or None, if ``cases`` and ``background`` are matrices.
+    cases, background : data frame, mapping or array
         Rows that all had the event, and rows drawn without regard to it. Columns are matched by
         name, in any order and letter case.
-    prevalence
-        The population's share of cases, or a mapping from each outcome to its share. None
-        estimates it, which rests on the link being right and takes a great deal of data.
-    method
+    prevalence : float, str or mapping, optional
+        The population's share of cases, or a mapping from each outcome to its share. Without it
+        the share is estimated, which rests on the link being right and takes a great deal of data.
+    method : str, optional
         With a prevalence: "calibrated" (the default), "unconstrained", "gmm", "steinberg_cardell",
         "cosslett", "simplified_cosslett" (also named "conditional_ml") or "lancaster_imbens".
         Without: "pseudo_mle" (the default) or "cosslett_lancaster_imbens".
-    link
-        "logit", "probit", "cloglog", "arctan" or "log". Without a prevalence "log" gives the slopes
-        alone, for a rare event: the ecologists' resource selection function.
-    ordered
+    link : {"logit", "probit", "cloglog", "arctan", "log"}
+        Without a prevalence, "log" gives the slopes alone, for a rare event. That is the
+        ecologists' resource selection function.
+    ordered : bool
         Whether several outcomes are grades above "no event", and not a multinomial logit.
-    weights, retention, strata, cluster, fpc, counts
-        How the rows were drawn, in exogenous strata. Each is a column's name, used in every
-        sample that has it, or a pair (cases, background) of names, arrays or None. Where people
-        can be in both samples, give their ID as `cluster`.
+    cov_type : {"robust", "jackknife"}, optional
+        The standard errors: the sandwich, which is the default, or the jackknife, which holds with
+        few clusters or heavy rows.
+    weights, retention, strata, cluster, fpc, lonely, counts : optional
+        How the rows were drawn. Each is a column's name, which is used in every sample that has
+        it, or a tuple (cases, background) of names, arrays or None. The strata must not depend on
+        the outcome. Where people can be in both samples, give their ID as ``cluster``.
+    matched : None
+        Matched sets are refused here. They need ``relogit``.
 
-    The fit also has ``prevalences()`` and ``profile()``.
+    Returns
+    -------
+    Fit
+        It also has ``prevalences`` and ``profile``.
+
+    Examples
+    --------
+    >>> everybody = lp.datasets.load("turnout")
+    >>> voters, background = everybody[:1000].query("vote == 1"), everybody[1000:]
+    >>> fit = lp.supplementary("~ educate", voters, background, prevalence=0.5)
+    >>> fit.params.round(2).to_dict()
+    {'Intercept': -1.14, 'educate': 0.1}
     """
-    method = _method(method, prevalence)
+    chosen = _method(method, prevalence)
     check_choice("link", link, [*LINKS, "log"])
-    options = Options(weights, retention, strata, cluster, fpc, counts, matched)
+    check_choice("cov_type", cov_type, ("robust", "jackknife", None))
+    options = Options(weights, retention, strata, cluster, fpc, counts, matched, lonely)
     options.refuse_matched()
     data = pair(formula, cases, background, options)
-    levels = reading.outcome_levels(data, prevalence, ordered)
-    response = _response(method, link, len(levels), ordered)
+    levels = inputs.outcome_levels(data, prevalence, ordered)
+    response = _response(chosen, link, len(levels), ordered)
     x, transform = _coordinates(data)
-    samples = reading.build(data, x, levels)
-    # Levels that one sample lacks are left out, and the rest has a prevalence of its own.
+    samples = inputs.build(data, x, levels, lonely)
+    # Levels that one sample lacks are left out, and the rest has a prevalence of its own. This
+    # factor takes that prevalence to the whole population's.
     cover = data.covered[0] if data.covered_by_outcome is None else data.covered_by_outcome[levels]
     whole = data.covered[1] / np.broadcast_to(cover, len(levels))
-    known = None if prevalence is None else reading.prevalences(prevalence, levels) / whole
-    if method in reading.POOLED:
-        reading.check_pooled(data, samples, method, known)
-
-    # Under the log link the prevalence moves the intercept alone, so any value gives the slopes.
-    relative = link == "log" and known is None
-    solver, profile = method, None
-    if relative:
-        solver, known = _FOR_SLOPES[method], np.array([_NOMINAL])
-        if x.shape[1] == 1:
-            raise InputError('With no prevalence, link="log" gives slopes only. Add a regressor.')
+    known = None if prevalence is None else inputs.prevalences(prevalence, levels) / whole
+    if chosen in inputs.POOLED:
+        inputs.check_pooled(data, samples, chosen, known)
+    slopes_only = link == "log" and known is None
     try:
-        if known is None:
-            solution, profile = unknown.search(method, samples, response, float(whole[0]))
-        else:
-            solution = _solve_known(solver, samples, response, known)
-        random_shares = reading.random_counts(data) if method in reading.POOLED else (False, False)
-        if any(random_shares):
-            supposed = solution.covariance()[-1, -1]
-            solution = with_random_shares(solver, solution, response, random_shares)
-            if profile is not None:
-                profile.widen(solution.covariance()[-1, -1] / supposed)
-        covariance = solution.covariance()
+        found = _estimate(chosen, data, samples, response, known, slopes_only, float(whole[0]))
     except FitError as error:
-        raise cautions.explained(error, data, method) from None
+        raise cautions.explained(error, data, chosen) from None
 
-    size = len(solution.theta)
-    notes = [*data.notes, *cautions.notes(method, samples, covariance[:size, :size])]
-    if link == "log":
-        notes += cautions.exponential(solution, relative)
-    share_covariance = np.zeros((len(levels), len(levels)))
-    if known is None:
-        share_covariance = covariance[size:, size:] * np.outer(whole, whole)
-    elif data.notes and not relative:
-        covariance = covariance + _noise_of_cover(method, solution, response, data)
+    solution, drawn = found.solution, inputs.described(data)
+    names, to_terms = named_terms(data.matrix.names, transform, response, levels, slopes_only)
+    to_terms = np.pad(to_terms, ((0, 0), (0, len(solution.estimates) - len(solution.theta))))
+    sandwich = Sandwich(
+        solution.scores(found.outside), found.covariance, names, to_terms, drawn.is_survey
+    )
+    uncertainty, on_errors = sandwich.uncertainty(cov_type)
+    notes = [*data.notes, *on_errors, *cautions.notes(chosen, solution, found.covariance)]
+    if link == "log" and not slopes_only:
+        notes += cautions.probabilities_above_one(solution)
+
+    details = {"Cases": f"{data.n1:,}", "Background": f"{len(x) - data.n1:,}", "Link": link}
     shares = pd.DataFrame(
-        {
-            "estimate": solution.prevalence * whole,
-            "std.error": np.sqrt(share_covariance.diagonal()),
-        },
+        {"estimate": solution.prevalence * whole, "std.error": 0.0},
         index=pd.Index(levels, name="outcome"),
     )
-    q, se = float(shares["estimate"].sum()), float(np.sqrt(share_covariance.sum()))
-    details = {"Cases": f"{data.n1:,}", "Background": f"{len(x) - data.n1:,}", "Link": link}
-    interval = None
-    if known is None:
-        interval = unknown.logit_interval(q, se)
-        if profile is not None and profile.points:
-            interval = unknown.PrevalenceProfile(profile, float(whole[0])).interval()
-        if not unknown.is_sharp(solution):
-            notes.append(unknown.warning(*interval))
-    elif relative:
+    total: Estimate | None = Estimate(float(shares["estimate"].sum()))
+    if slopes_only:
+        total = None
         details["Prevalence"] = "not identified, so predict() gives risks relative to the average"
+    elif known is None:
+        shares["std.error"], total = _estimated_prevalence(found, uncertainty, whole)
+        if not unknown.is_sharp(solution):
+            notes.append(unknown.warning(total.low, total.high))
     else:
-        details["Prevalence, as given"] = f"{q:.4g}"
+        details["Prevalence, as given"] = f"{total:.4g}"
+    if cov_type == "jackknife":
+        details["Standard errors"] = "jackknife"
 
-    names, to_terms = _terms(data.matrix.names, transform, response, levels)
-    if relative:
-        slopes = [name != "Intercept" for name in names]
-        names, to_terms = list(compress(names, slopes)), to_terms[slopes]
-    model = SupplementaryModel(data, transform, response, levels, solution, shares, profile)
-    model.solver = "calibrated" if x.shape[1] == 1 else solver, random_shares
-    if relative:
+    model = SupplementaryModel(data, transform, response, levels, solution, shares, found.profile)
+    model.solver, model.to_terms = (found.solver, found.random_counts), to_terms
+    if slopes_only:
         model.average = model.mean_risk()
     return Fit(
-        f"Cases and background ({method})",
-        to_terms @ solution.theta,
-        to_terms @ covariance[:size, :size] @ to_terms.T,
+        f"Cases and background ({chosen})",
+        to_terms @ solution.estimates,
+        uncertainty,
         replace(data.matrix, formula=formula),
-        reading.described(data),
+        drawn,
         model,
         names=names,
-        details=details | reading.columns_used(data),
+        details=details | inputs.columns_used(data),
         notes=notes,
-        prevalence=None if relative else Estimate(q, se, interval),
-        citation=_CITATIONS.get(method, _ERARD),
+        prevalence=total,
+        citation=_CITATIONS.get(chosen, _ERARD),
     )
+
+
+@dataclass(frozen=True)
+class _Found:
+    solution: Solution
+    covariance: Array
+    outside: Array | float  # the part of that covariance which does not come from the moments
+    profile: Profile | None
+    solver: str
+    random_counts: tuple[bool, ...]
+
+
+def _estimate(
+    method: str,
+    data: Pair,
+    samples: Samples,
+    response: Response,
+    known: Array | None,
+    slopes_only: bool,
+    whole: float,
+) -> _Found:
+    solver, profile, has_slopes = method, None, samples.cases.x.shape[1] > 1
+    if slopes_only:
+        solver, known = _FOR_SLOPES[method], np.array([_ANY_PREVALENCE])
+        if not has_slopes:
+            raise InputError('With no prevalence, link="log" gives slopes only. Add a regressor.')
+    if known is None:
+        solution, profile = unknown.search(method, samples, response, whole)
+    elif known.sum() >= 1:
+        raise InputError(
+            "The prevalence is higher than the background's share of the levels in which cases "
+            "occur. Check the prevalence, and the spelling of the levels."
+        )
+    else:
+        if not has_slopes:  # the prevalence then decides everything, whatever the method
+            solver = "calibrated"
+        solution = solve(solver, samples, response, known)
+    random = inputs.random_counts(data) if solver in inputs.POOLED else (False, False)
+    if any(random):
+        supposed = solution.covariance()[-1, -1]
+        solution = with_random_shares(solver, solution, response, random)
+        if profile is not None:
+            profile.widen(solution.covariance()[-1, -1] / supposed)
+    outside: Array | float = 0.0
+    if known is not None and data.notes and not slopes_only:
+        outside = _noise_of_cover(solver, solution, response, data)
+    return _Found(solution, solution.covariance() + outside, outside, profile, solver, random)
+
+
+def _estimated_prevalence(
+    found: _Found, uncertainty: Uncertainty, whole: Array
+) -> tuple[Array, Estimate]:
+    """Each outcome's standard error, and the total prevalence with its interval."""
+    solution, profile = found.solution, found.profile
+    each = np.eye(len(solution.estimates))[len(solution.theta) :] * whole[:, None]
+    total = each.sum(axis=0, keepdims=True)
+    (se,), (df,) = uncertainty.errors(total)
+    q = float(solution.prevalence @ whole)
+    interval = unknown.logit_interval(q, se, df)
+    if profile is not None and np.isfinite(se):
+        # Under the jackknife or Student's t, the profile's interval grows as Wald's does.
+        plain = critical_value(0.05) ** 2 * (total @ found.covariance @ total.T).item()
+        profile.widen((critical_value(0.05, df) * se) ** 2 / plain)
+        if profile.points:
+            interval = PrevalenceProfile(profile, float(whole[0])).interval()
+    return uncertainty.errors(each)[0], Estimate(q, se, interval)
 
 
 def _method(method: str | None, prevalence: Any) -> str:
@@ -241,36 +322,10 @@ def _coordinates(data: Pair) -> tuple[Array, Array]:
     return basis.Z, basis.transform[np.argsort(order)]
 
 
-def _solve_known(method: str, samples: Samples, response: Response, known: Array) -> Solution:
-    if known.sum() >= 1:
-        raise InputError(
-            "The prevalence is higher than the background's share of the levels in which cases "
-            "occur. Check the prevalence, and the spelling of the levels."
-        )
-    if samples.cases.x.shape[1] == 1:  # with no slopes, the prevalence decides everything
-        method = "calibrated"
-    return solve(method, samples, response, known)
-
-
 def _noise_of_cover(method: str, solution: Solution, response: Response, data: Pair) -> Array:
     """The prevalence among the levels that were kept is estimated, and theta moves with it."""
-    nudged = _solve_known(method, solution.samples, response, solution.prevalence * (1 - 1e-4))
+    nudged = solve(method, solution.samples, response, solution.prevalence * (1 - 1e-4))
     slope = (solution.theta - nudged.theta) / 1e-4
     sizes = len(solution.samples.cases), len(solution.samples.background)
     variance = sum((1 - kept) / size for kept, size in zip(data.covered, sizes, strict=True))
     return np.outer(slope, slope) * variance
-
-
-def _terms(
-    names: list[str], transform: Array, response: Response, levels: list[Any]
-) -> tuple[list[str], Array]:
-    """The coefficients' names, and the matrix that takes theta to them."""
-    k, m = len(names), response.outcomes
-    by_term = (np.kron(transform, np.eye(m)) @ response.loading(k)).reshape(k, m, -1)
-    if isinstance(response, Ordered):
-        constant = names.index("Intercept")
-        slopes = [j for j in range(k) if j != constant]
-        labels = [f"Intercept[>={level}]" for level in levels] + [names[j] for j in slopes]
-        return labels, np.concatenate([by_term[constant], by_term[slopes, 0]])
-    labels = names if m == 1 else [f"{level}: {name}" for level in levels for name in names]
-    return labels, by_term.transpose(1, 0, 2).reshape(k * m, -1)

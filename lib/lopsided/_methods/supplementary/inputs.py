@@ -1,6 +1,7 @@
 """Outcomes, prevalences and sampling, checked and turned into the estimators' samples."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -77,7 +78,8 @@ def prevalences(prevalence: Any, levels: list[Any]) -> Array:
     return shares
 
 
-def build(pair: Pair, x: Array, levels: list[Any]) -> Samples:
+def build(pair: Pair, x: Array, levels: list[Any], lonely: str | None) -> Samples:
+    """The estimators' samples, from the stacked and standardised regressors ``x``."""
     parts = np.split(x, [pair.n1])
     sizes = list(map(len, parts))
     layers = [None if d.labels is None else pd.Series(d.labels[d.strata]) for d in pair.drawn]
@@ -95,7 +97,13 @@ def build(pair: Pair, x: Array, levels: list[Any]) -> Samples:
     designs = [drawn.sampling for drawn in pair.drawn]
     cases, background = map(Sample, parts, [d.weights for d in designs], outcomes, strata)
     linked = None if units[0] is None else np.concatenate(units)
-    return Samples(cases, background, joint_design(sizes, designs, linked))
+    design = joint_design(sizes, designs, linked, pool_lone_rows=lonely is None)
+    second = _codes(pair.second_clusters, sizes, own=True)
+    if second[0] is not None:
+        if design.strata is not None:
+            raise InputError("Clustering two ways cannot be used with `strata` or `fpc`.")
+        design = replace(design, second_clusters=np.concatenate(second))
+    return Samples(cases, background, replace(design, lonely=lonely or design.lonely))
 
 
 def random_counts(pair: Pair) -> tuple[bool, ...]:
@@ -151,6 +159,8 @@ def described(pair: Pair) -> Drawn:
     cases, background = pair.drawn
     return Drawn(
         description=f"the cases, {cases.description}. The background, {background.description}",
+        is_survey=cases.is_survey or background.is_survey,
+        notes=tuple(dict.fromkeys(cases.notes + background.notes)),
         dropped=cases.dropped + background.dropped,
         idle=cases.idle + background.idle,
     )

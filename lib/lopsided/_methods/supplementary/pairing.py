@@ -15,6 +15,7 @@ from lopsided._formula.matrix import ModelMatrix, prepare
 from lopsided._numerics import Array
 from lopsided._numerics.sandwich import product
 from lopsided._sampling import Drawn, Options, Plan, repetitions, written_out
+from lopsided._sampling.options import is_formula, named_in
 from lopsided.errors import InputError, listing, suggestion
 
 SAMPLES = ("cases", "background")
@@ -33,6 +34,7 @@ class Pair:
     outcome: pd.Series | None
     drawn: list[Drawn]
     clusters: list[pd.Series | None]  # their labels, which mean the same in both samples
+    second_clusters: list[pd.Series | None]
     notes: list[str] = field(default_factory=list)
     # The weighted share of each sample that is left, once levels that the other lacks are out.
     covered: tuple[float, float] = (1.0, 1.0)
@@ -66,41 +68,14 @@ def pair(model: str | None, cases: Any, background: Any, options: Options) -> Pa
     if model is not None and not isinstance(model, str):
         raise InputError("Give a formula such as `~ x1 + x2` first, or None before two matrices.")
     frames = [_frame(data, model) for data in (cases, background)]
-    each = zip(*(_for_each(*item, frames) for item in options._asdict().items()), strict=True)
-    plans = [
-        _plan(Options(*own), *where) for own, *where in zip(each, frames, SAMPLES, strict=True)
-    ]
+    plans = _plans(options, frames)
     beside = [list(plan.needed().values()) for plan in plans]
-    outcome, right = None, None
-    if model is None:
-        names = list(frames[0].columns)
-        if len(names) != frames[1].shape[1]:
-            raise InputError(
-                f"The cases have {len(names)} columns, and the background {frames[1].shape[1]}."
-            )
-    else:
-        shared = set(map(columns.folded, frames[1].columns))
-        aside = [name for name in frames[0].columns if columns.folded(name) not in shared]
-        aside += [column.name for one in beside for column in one]
-        left, side = syntax.parse(model, frames[0], aside)
-        names = syntax.variables(side, frames[0])[0]
-        right = "~" + syntax.respelt(model, frames[0].columns).split("~", 1)[-1]
-        if left is not None:
-            read = syntax.variables(left, frames[0])[0]
-            outcome = formula.evaluate(left, _matched(frames[0], read, "cases"))
+    names, right, outcome = _read_formula(model, frames, [c.name for one in beside for c in one])
     frames = [_matched(frame, names, name) for frame, name in zip(frames, SAMPLES, strict=True)]
     n1 = len(frames[0])
     both = _stacked(frames)
 
-    kept = np.ones(len(both), dtype=bool)
-    for _, values in both.items():
-        kept &= values.notna().to_numpy()
-    for part, one in ((kept[:n1], [outcome, *beside[0]]), (kept[n1:], beside[1])):
-        for column in one:
-            part &= True if column is None else column.notna().to_numpy()
-    for name, part in zip(SAMPLES, (kept[:n1], kept[n1:]), strict=True):
-        if part.sum() < 2:
-            raise InputError(f"The {name} have {part.sum()} complete rows, which is too few.")
+    kept = _complete_rows(both, n1, [[outcome, *beside[0]], beside[1]])
     complete = kept.copy()
     factors = [name for name in names if _is_factor(both[name], right or "")]
     notes, caseless_levels = _keep_shared_levels(both[factors if right else []], n1, kept)
@@ -126,6 +101,7 @@ def pair(model: str | None, cases: Any, background: Any, options: Options) -> Pa
         None if outcome is None else outcome.iloc[own[0]],
         drawn,
         [plan.labels("cluster", some) for plan, some in zip(plans, own, strict=True)],
+        [plan.labels("second cluster", some) for plan, some in zip(plans, own, strict=True)],
         notes,
         caseless_levels=caseless_levels,
     )
@@ -136,6 +112,60 @@ def pair(model: str | None, cases: Any, background: Any, options: Options) -> Pa
     return result
 
 
+def _plans(options: Options, frames: list[pd.DataFrame]) -> list[Plan]:
+    """Each sample's own sampling options."""
+    options.check_lonely()
+    given = options._replace(lonely=None)._asdict()
+    each = zip(*(_for_each(key, value, frames) for key, value in given.items()), strict=True)
+    plans = []
+    for values, frame, sample in zip(each, frames, SAMPLES, strict=True):
+        own = Options(*values)
+        if own.strata is not None and own.retention is None:
+            own = own._replace(lonely=options.lonely)
+        with _within(sample):
+            plans.append(Plan(own, frame))
+    if all(plan.options.lonely is None for plan in plans):
+        options.refuse_lonely()
+    return plans
+
+
+def _read_formula(
+    model: str | None, frames: list[pd.DataFrame], aside: list[Any]
+) -> tuple[list[str], str | None, pd.Series | None]:
+    """The regressors' names, the formula's right side, and the cases' outcome if it has one."""
+    cases, background = frames
+    if model is None:
+        if cases.shape[1] != background.shape[1]:
+            raise InputError(
+                f"The cases have {cases.shape[1]} columns, and the background "
+                f"{background.shape[1]}."
+            )
+        return list(cases.columns), None, None
+    shared = set(map(columns.folded, background.columns))
+    aside = aside + [name for name in cases.columns if columns.folded(name) not in shared]
+    left, side = syntax.parse(model, cases, aside)
+    names = syntax.variables(side, cases)[0]
+    right = "~" + syntax.respelt(model, cases.columns).split("~", 1)[-1]
+    if left is None:
+        return names, right, None
+    read = _matched(cases, syntax.variables(left, cases)[0], "cases")
+    return names, right, formula.evaluate(left, read)
+
+
+def _complete_rows(both: pd.DataFrame, n1: int, beside: list[list[Any]]) -> Array:
+    """Which stacked rows have every regressor, and every column ``beside`` their own sample."""
+    kept = np.ones(len(both), dtype=bool)
+    for _, values in both.items():
+        kept &= values.notna().to_numpy()
+    for name, part, others in zip(SAMPLES, (kept[:n1], kept[n1:]), beside, strict=True):
+        for column in others:
+            if column is not None:
+                part &= column.notna().to_numpy()
+        if part.sum() < 2:
+            raise InputError(f"The {name} have {part.sum()} complete rows, which is too few.")
+    return kept
+
+
 @contextmanager
 def _within(sample: str) -> Iterator[None]:
     try:
@@ -144,16 +174,12 @@ def _within(sample: str) -> Iterator[None]:
         raise InputError(f"In the {sample}: {error}") from None
 
 
-def _plan(options: Options, frame: pd.DataFrame, sample: str) -> Plan:
-    with _within(sample):
-        return Plan(options, frame)
-
-
 def _drawn(plan: Plan, kept: Array, sample: str) -> Drawn:
     if not plan.options.given() and kept.all():
         return Drawn()
     with _within(sample):
-        drawn = plan.on(rows := np.flatnonzero(kept), lone=True)
+        rows = np.flatnonzero(kept)
+        drawn = plan.on(rows, allow_lone_rows=plan.options.lonely is None)
         counts = drawn.sampling.counts
         return drawn if counts is None else written_out(drawn, rows, repetitions(counts))
 
@@ -182,6 +208,17 @@ def _matched(frame: pd.DataFrame, names: list[str], sample: str) -> pd.DataFrame
 
 def _for_each(key: str, given: Any, frames: list[pd.DataFrame]) -> list[Any]:
     """An option for each sample: from one name, or from a (cases, background) pair."""
+
+    def in_both(name: Any) -> bool:
+        return isinstance(name, str) and all(columns.find(f, name) is not None for f in frames)
+
+    # A list of names that both samples have crosses them, as it does for every estimator.
+    if key in ("strata", "cluster") and isinstance(given, list) and all(map(in_both, given)):
+        return [given, given]
+    if is_formula(given):
+        names = [name for term in named_in(key, given, frames[0]) for name in term]
+        found = [all(columns.find(f, name) is not None for name in names) for f in frames]
+        return [given if there or not any(found) else None for there in found]
     if isinstance(given, str):
         found = [columns.find(frame, given) is not None for frame in frames]
         if not any(found):
@@ -264,14 +301,16 @@ def _keep_shared_levels(
             )
         for sample, levels, count in zip(SAMPLES, only, (lone[:n1], lone[n1:]), strict=True):
             if levels:
-                notes.append(
+                note = (
                     f"`{name}` is {listing(levels)} only in the {sample}, so no coefficient exists "
                     f"for that. Those {count.sum():,} rows are left out, and the coefficients "
                     "describe the rest of the population."
-                    + " Their predicted risk is zero."
-                    * (sample == "background")
                 )
-        caseless_levels |= {str(name): only[1]} if only[1] else {}
+                notes.append(
+                    f"{note} Their predicted risk is zero." if sample == "background" else note
+                )
+        if only[1]:
+            caseless_levels[str(name)] = only[1]
     return notes, caseless_levels
 
 
@@ -292,7 +331,7 @@ def _measure_cover(
 ) -> None:
     shares = []
     for j, plan in enumerate(plans):
-        whole = plan.on(np.flatnonzero(complete[j]), lone=True)
+        whole = plan.on(np.flatnonzero(complete[j]), allow_lone_rows=True)
         mass = product(np.ones(complete[j].sum()), whole.sampling.mass)
         shares.append(pd.DataFrame({"all": mass, "kept": mass * kept[j][complete[j]]}))
         result.drawn[j] = replace(result.drawn[j], dropped=whole.dropped)

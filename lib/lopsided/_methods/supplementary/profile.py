@@ -57,7 +57,8 @@ class Profile:
         return self
 
     def widen(self, inflation: float) -> None:
-        self.inflation, self.scale = inflation, self.scale * inflation
+        self.inflation *= inflation
+        self.scale *= inflation
 
     @property
     def best(self) -> float:

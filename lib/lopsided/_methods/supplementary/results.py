@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, logit
 
+from lopsided._compat.numbered_effects import also_by_number
 from lopsided._formula import columns
 from lopsided._methods.supplementary.marginal import mean_probabilities
 from lopsided._methods.supplementary.pairing import Pair
 from lopsided._methods.supplementary.profile import Profile
+from lopsided._methods.supplementary.responses import Binary, Ordered
+from lopsided._methods.supplementary.samples import Sample
 from lopsided._methods.supplementary.solve import (
     UNKNOWN,
     Response,
@@ -18,27 +22,34 @@ from lopsided._methods.supplementary.solve import (
     solve,
     with_random_shares,
 )
-from lopsided._methods.supplementary.unknown import PrevalenceProfile
 from lopsided._numerics import Array
-from lopsided._results.fit import Fit
-from lopsided._results.model import Model
+from lopsided._results.model import LIMITS, Model, first_copies
+from lopsided._results.prevalence import PrevalenceProfile
+from lopsided._results.uncertainty import wald_interval
 from lopsided.errors import InputError
 
 
-class _NamesOrNumbers(pd.Index):
-    """Version 0.1.0 numbered this family's effects from zero, and a number still finds its row."""
-
-    def get_loc(self, key: Any) -> Any:
-        if isinstance(key, int | np.integer) and 0 <= key < len(self):
-            return int(key)
-        return super().get_loc(key)
-
-    def __reduce__(self) -> Any:
-        return pd.Index(list(self), name=self.name).__reduce__()
+def named_terms(
+    names: list[str], transform: Array, response: Response, levels: list[Any], slopes_only: bool
+) -> tuple[list[str], Array]:
+    """The coefficients' names, and the matrix that takes theta to them."""
+    k, m = len(names), response.outcomes
+    by_term = (np.kron(transform, np.eye(m)) @ response.loading(k)).reshape(k, m, -1)
+    slopes = [j for j, name in enumerate(names) if name != "Intercept"]
+    if slopes_only:
+        return [names[j] for j in slopes], by_term[slopes, 0]
+    if isinstance(response, Ordered):
+        labels = [f"Intercept[>={level}]" for level in levels] + [names[j] for j in slopes]
+        return labels, np.concatenate([by_term[names.index("Intercept")], by_term[slopes, 0]])
+    labels = names if m == 1 else [f"{level}: {name}" for level in levels for name in names]
+    return labels, by_term.transpose(1, 0, 2).reshape(k * m, -1)
 
 
 class SupplementaryModel(Model):
-    """`transform` takes the user's columns to the coordinates in which theta was found."""
+    """Its own parameters are theta, and then any estimated prevalences.
+
+    ``transform`` takes the user's columns to the coordinates in which theta was found.
+    """
 
     offers = ("profile", "prevalences")
     average: float | None = None  # the mean risk, where only ratios to it are identified
@@ -59,8 +70,7 @@ class SupplementaryModel(Model):
     ) -> None:
         self.encoder, self.sampling = pair.matrix.encoder, pair.drawn[1].sampling
         self.source, self.index = pair.source, pair.labels
-        if (positions := pair.drawn[1].positions) is not None and not np.diff(positions).all():
-            self.shown = np.flatnonzero(np.diff(positions, prepend=-1))
+        self.first_copies = first_copies(pair.drawn[1])
         self.transform, self.response, self.levels = transform, response, levels
         self.theta, self.samples, self.given = solution.theta, solution.samples, solution.prevalence
         self.outcome_shares, self.curve_of_prevalence = shares, profile
@@ -101,15 +111,46 @@ class SupplementaryModel(Model):
             * mean_probabilities(self.samples.background, self.response, self.theta).item()
         )
 
-    def predict(self, fit: Fit, data: Any = None) -> pd.Series | pd.DataFrame:
-        """Probabilities, by default for the background; a column for each kind of case."""
+    def predict(self, data: Any, interval: bool, alpha: float) -> pd.Series | pd.DataFrame:
+        """Probabilities, by default for the background, with columns for each kind of case."""
         data, zero = self._without_caseless_levels(self.whole_background if data is None else data)
         X, _, index = self.rows(data)
-        p = self.response.probabilities(self.response.index(X @ self.transform, self.theta))
-        p = p * (1 - zero) / (self.average or 1.0)
-        if len(self.levels) == 1:
-            return pd.Series(p[:, 0], index=index)
-        return pd.DataFrame(p, index=index, columns=self.levels)
+        x, scale = X @ self.transform, (1 - zero) / (self.average or 1.0)
+        p = self.response.probabilities(self.response.index(x, self.theta)) * scale
+        if not interval:
+            if len(self.levels) == 1:
+                return pd.Series(p[:, 0], index=index)
+            return pd.DataFrame(p, index=index, columns=self.levels)
+        limits = self._limits(x, alpha)
+        tables = {
+            level: pd.DataFrame(
+                np.column_stack([p[:, j], limits[j] * scale]), index, ["estimate", *LIMITS]
+            )
+            for j, level in enumerate(self.levels)
+        }
+        return tables[self.levels[0]] if len(tables) == 1 else pd.concat(tables, axis=1)
+
+    def _limits(self, x: Array, alpha: float) -> list[Array]:
+        """For each kind of case, each row's two confidence limits.
+
+        With one kind they are found for the index, and with several for the log odds of each.
+        """
+        if isinstance(self.response, Binary):
+            se, df = self.uncertainty.errors(self._padded(x))
+            return [
+                self.response.link.cdf(np.transpose(wald_interval(x @ self.theta, se, alpha, df)))
+            ]
+        found = []
+        for p in self.response.each_probability(Sample(x), self.theta):
+            se, df = self.uncertainty.errors(self._padded(self.response.scores(x, p.slope)))
+            se = se / (p.value * (1 - p.value))
+            found.append(expit(np.transpose(wald_interval(logit(p.value), se, alpha, df))))
+        return found
+
+    def _padded(self, gradients: Array) -> Array:
+        """Gradients in theta, with zeros for the estimated prevalences."""
+        extra = len(self.uncertainty.covariance) - len(self.theta)
+        return np.pad(gradients, ((0, 0), (0, extra)))
 
     def _without_caseless_levels(self, data: Any) -> tuple[Any, Any]:
         """The rows with each level that has no case replaced by another, and which they are."""
@@ -132,56 +173,60 @@ class SupplementaryModel(Model):
         return frame, zero[:, None]
 
     def prevalences(self) -> pd.DataFrame:
-        self._require_level()
+        self.require_level()
         return self.outcome_shares.copy()
 
     def profile(self) -> PrevalenceProfile:
-        self._require_level()
+        self.require_level()
         if self.curve_of_prevalence is None:
             raise InputError("The profile needs a binary outcome, fitted with prevalence=None.")
         if not self.curve_of_prevalence.points:
             self.curve_of_prevalence.trace()
         return PrevalenceProfile(self.curve_of_prevalence, self.whole)
 
-    def _require_level(self) -> None:
+    def require_level(self, variable: str | None = None) -> None:
         if self.average is not None:
             raise InputError(
                 'Under link="log" nothing identifies the prevalence, and so no absolute risk. '
                 "exp(params) are relative risks. For more, give a prevalence."
             )
+        if variable in (self.caseless_levels or {}):
+            raise InputError(
+                f"Some level of `{variable}` has no case, and its rows are not in the fit. Merge "
+                "that level with another to average over everybody."
+            )
 
     def signature(self) -> list[Any]:
         raise InputError("For this kind of fit, name the terms to test in place of a second fit.")
 
-    def facts(self, fit: Fit) -> list[str]:
-        return super().facts(fit) * (self.average is None)
+    def facts(self) -> list[str]:
+        if self.average is not None:  # there are no absolute risks, and so no effects on them
+            return []
+        return super().facts()
 
-    def over(self, fit: Fit) -> str:
+    def population_in_words(self) -> str:
         return "the population, for which the background stands"
 
-    def population(self, fit: Fit) -> tuple[pd.DataFrame, Array]:
+    def population(self) -> tuple[pd.DataFrame, Array]:
         """In a level that has no case every effect is zero, so its rows only dilute the rest."""
-        self._require_level()
         return self.background, self.covered * self.samples.background.weights / len(
             self.background
         )
 
-    def labelled(self, variables: pd.Index) -> pd.Index:
-        variables = variables.astype(object)
-        variables.__class__ = _NamesOrNumbers  # an Index's constructor chooses the class itself
-        return variables
+    def effects_index(self, variables: pd.Index) -> pd.Index:
+        return also_by_number(variables)
 
-    def means(self, fit: Fit, data: Any, factors: Array) -> dict[Any, tuple[Array, Array]]:
+    def means(self, data: Any, factors: Array) -> dict[Any, tuple[Array, Array]]:
         moved = replace(self.samples.background, x=self.rows(data)[0] @ self.transform)
         curves = self.response.each_probability(moved, self.theta)
         return {
-            level: (p.value, factors @ self.response.scores(moved.x, p.slope))
+            level: (p.value, factors @ self._padded(self.response.scores(moved.x, p.slope)))
             for level, p in zip(self.levels, curves, strict=True)
         }
 
-    def variance_of_average(self, fit: Fit, slope: Array, effects: Array, shares: Array) -> float:
+    def variance_of_average(self, gradient: Array, values: Array, shares: Array) -> float:
         """The noise in the coefficients, and in the average."""
         moments, bread = self.influence
-        influence = moments @ (slope @ bread)
-        influence[-len(shares) :] += shares * effects
+        influence = moments @ (gradient[: len(bread)] @ bread)
+        influence[-len(shares) :] += shares * values
         return self.samples.variance(influence[:, None]).item()

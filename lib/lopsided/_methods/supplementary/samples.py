@@ -1,7 +1,7 @@
 """The two samples as the estimators see them, and the design by which both were drawn."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -174,8 +174,7 @@ def joint_design(
     drawn[cells], fractions[cells] = count, share
     if len(first_rows) == len(cells):
         clusters = None
-    joint = Sampling(None, None, clusters, cells, drawn, fractions, units)
-    return replace(joint, lonely=designs[0].lonely)
+    return Sampling(None, None, clusters, cells, drawn, fractions, units)
 
 
 def stack(cases: Array, background: Array) -> Array:

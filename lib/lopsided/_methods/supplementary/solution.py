@@ -9,6 +9,7 @@ import numpy as np
 from lopsided._methods.supplementary import equations
 from lopsided._methods.supplementary.samples import Samples
 from lopsided._numerics import Array
+from lopsided._numerics.jackknife import Scores
 from lopsided._numerics.newton import Maximum, Objective, maximise
 from lopsided._numerics.sandwich import meat
 from lopsided._numerics.tall import by_blocks
@@ -67,6 +68,12 @@ class Solution:
     @property
     def bread(self) -> Array:
         return self.equations.bread[: len(self.estimates)]
+
+    def scores(self, outside: Array | float = 0.0) -> Scores:
+        """What each row adds to the error of ``estimates``, for the jackknife."""
+        rows = self.samples.centred(self.equations.rows)
+        influence = by_blocks(len(rows), lambda some: (self.bread @ rows[some].T).T)
+        return Scores.of_influence(influence, self.samples.sampling, outside)
 
     def covariance(self) -> Array:
         """The sandwich covariance of `estimates`, for the way that the samples were drawn."""

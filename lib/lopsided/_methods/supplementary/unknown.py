@@ -1,59 +1,18 @@
 """An unknown prevalence: its profile likelihood, and what to tell the user about it."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
-import pandas as pd
 from scipy.special import expit, logit
 
 from lopsided._methods.supplementary.profile import EDGE, Profile
 from lopsided._methods.supplementary.solve import Binary, Response, Samples, Solution, solve
-from lopsided._results.model import critical_value
+from lopsided._results.prevalence import PrevalenceProfile
+from lopsided._results.uncertainty import critical_value
 from lopsided.errors import FitError
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _WAY_OUT = "Give a prevalence from another source, and try several values."
 _SLOPES_ALONE = ' If the event is rare, link="log" gives the slopes without a prevalence.'
 # With a standard error under this share of the way to 0 or 1, the profile is close to a parabola.
 _SHARP = 0.1
-
-
-class PrevalenceProfile:
-    """The profile likelihood of the prevalence, as a likelihood-ratio statistic."""
-
-    def __init__(self, profile: Profile, whole: float = 1.0) -> None:
-        self._profile, self._whole = profile, whole
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """The statistic at each prevalence: missing where the likelihood has no maximum."""
-        grid = sorted(self._profile.points)
-        statistics = [self._profile.statistic(q) for q in grid]
-        return pd.DataFrame({"prevalence": np.array(grid) * self._whole, "statistic": statistics})
-
-    def interval(self, alpha: float = 0.05) -> tuple[float, float]:
-        """The prevalences that the data do not reject."""
-        critical_value(alpha)
-        low, high = self._profile.interval(alpha)
-        return low * self._whole, min(high * self._whole, 1.0)
-
-    def plot(self, ax: "Axes | None" = None, alpha: float = 0.05) -> "Axes":
-        """Draw the statistic, its critical value and the interval."""
-        import matplotlib.pyplot as plt
-
-        ax = ax or plt.subplots()[1]
-        low, high = self.interval(alpha)
-        cut, table = critical_value(alpha) ** 2, self.table
-        ax.plot(table["prevalence"], table["statistic"])
-        ax.axhline(cut, color="0.4", linestyle="--", linewidth=1)
-        ax.axvspan(
-            low, high, alpha=0.15, label=f"{1 - alpha:.0%} interval, {low:.2f} to {high:.2f}"
-        )
-        ax.set(xlabel="prevalence", ylabel="likelihood-ratio statistic", ylim=(0, 3 * cut))
-        ax.legend(loc="upper center")
-        return ax
 
 
 def profile_around(solution: Solution, model: Binary, method: str) -> Profile:
@@ -101,9 +60,10 @@ def search(
             pass
     shown = PrevalenceProfile(profile, whole)
     low, high = shown.interval()
+    way_out = _WAY_OUT + _SLOPES_ALONE if low < EDGE else _WAY_OUT
     failure = FitError(
         f"{problem} The data allow any prevalence from {low:.2g} to {high:.2g} (95% interval; "
-        f"this error's `profile` has the curve). {_WAY_OUT}" + _SLOPES_ALONE * (low < EDGE),
+        f"this error's `profile` has the curve). {way_out}",
         cause,
     )
     vars(failure)["profile"] = shown
@@ -116,8 +76,8 @@ def is_sharp(solution: Solution) -> bool:
     return bool((se < _SHARP * np.minimum(q, 1 - q.sum())).all())
 
 
-def logit_interval(q: float, se: float) -> tuple[float, float]:
-    margin = critical_value(0.05) * se / (q * (1 - q))
+def logit_interval(q: float, se: float, df: float) -> tuple[float, float]:
+    margin = critical_value(0.05, df) * se / (q * (1 - q))
     return float(expit(logit(q) - margin)), float(expit(logit(q) + margin))
 
 

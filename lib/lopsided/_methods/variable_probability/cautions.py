@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from lopsided._methods.variable_probability.ipw import WeightedFit
 from lopsided._methods.variable_probability.samples import Sample
 from lopsided._methods.variable_probability.sel import SelFit
 from lopsided.errors import listing
-
-ENOUGH_ROWS = 50
 
 
 def thin_strata(sample: Sample) -> list[str]:
@@ -20,16 +17,6 @@ def thin_strata(sample: Sample) -> list[str]:
     return [f"Under 15 rows are in stratum {listing(thin)}, so the shares' errors are rough."]
 
 
-def few_rows(result: WeightedFit, names: list[str]) -> list[str]:
-    if not (few := result.effective_rows < ENOUGH_ROWS).any():
-        return []
-    return [
-        f"The standard error of {listing(np.array(names)[few])} rests on as few as "
-        f"{result.effective_rows.min():.0f} rows' worth of data, so a 95% interval may cover "
-        "much less. lp.sel's likelihood-ratio intervals hold up better."
-    ]
-
-
 def neighbourhoods(result: SelFit) -> list[str]:
     notes = []
     rows = len(result.retention)
@@ -39,8 +26,8 @@ def neighbourhoods(result: SelFit) -> list[str]:
             "zero, so those say little about the coefficients. Raise `bandwidth` or `neighbours`, "
             "or check the model with spec_test()."
         )
-    neighbourhoods = result.neighbourhoods
-    reached = np.median(neighbourhoods.spread((neighbourhoods.table > 0) @ neighbourhoods.counts))
+    cells = result.neighbourhoods
+    reached = np.median(cells.spread((cells.table > 0) @ cells.counts))
     if reached < min(25, rows / 3):
         notes.append(
             f"A typical neighbourhood reaches only {reached:.0f} rows, so a 95% interval may cover "

@@ -7,6 +7,7 @@ import pandas as pd
 
 from lopsided import _formula as formula
 from lopsided._formula import Encoder
+from lopsided._formula.terms import Layout
 from lopsided._numerics import Array
 
 
@@ -18,10 +19,10 @@ def split(
     A term that is a function of earlier ones, such as a square or an interaction, tells nothing
     more about a row, and would only thin out the neighbourhoods.
     """
-    if encoder is None or encoder.spec is None or frame is None:
+    if encoder is None or encoder.layout is None or frame is None:
         candidates = [(column, False) for column in matrix.T]
     else:
-        candidates = _from_terms(matrix, encoder.spec, frame)
+        candidates = _from_terms(matrix, encoder.layout, frame)
     smooth, exact = [], []
     for column, categorical in candidates:
         if not categorical and len(np.unique(column[:100])) > 2:
@@ -36,14 +37,15 @@ def split(
     return continuous, np.column_stack(exact) if exact else None
 
 
-def _from_terms(matrix: Array, spec: Any, frame: pd.DataFrame) -> list[tuple[Array, bool]]:
+def _from_terms(matrix: Array, layout: Layout, frame: pd.DataFrame) -> list[tuple[Array, bool]]:
     def plain_first(term: Any) -> tuple[int, bool]:
         return len(term.factors), term.factors[0].eval_method.value != "lookup"
 
     found: list[tuple[Array, bool]] = []
     known: set[str] = set()
-    for term in sorted(spec.term_indices, key=plain_first):
-        own = spec.term_indices[term]
+    columns = dict(zip(layout.side, layout.columns, strict=True))
+    for term in sorted(columns, key=plain_first):
+        own = columns[term]
         block = matrix[:, own[0] : own[-1] + 1] if own else matrix[:, :0]
         names = formula.variables([term], frame)[0]
         if known.issuperset(names) or not block.size:
@@ -52,8 +54,7 @@ def _from_terms(matrix: Array, spec: Any, frame: pd.DataFrame) -> list[tuple[Arr
             found += [(column, False) for column in block.T]
             continue
         source = frame[names[0]]
-        kind = spec.encoder_state.get(term.factors[0].expr, [None])[0]
-        categorical = getattr(kind, "value", "") == "categorical"
+        categorical = term.factors[0].expr in layout.levels
         if categorical:
             column = pd.DataFrame(block).groupby(list(range(block.shape[1]))).ngroup().to_numpy()
         else:  # the columns of a spline or a polynomial stand for the variable itself

@@ -3,19 +3,41 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from lopsided._keywords import checks_keywords
 from lopsided._methods.variable_probability.mean import MeanTest, mean_test
 from lopsided._numerics import Array
 from lopsided.errors import InputError
 
 
-def el_test(values: Any, mean: Any, weights: Any = None) -> MeanTest:
-    """Test that the rows of ``values`` have the given mean, assuming no distribution.
+@checks_keywords
+def el_test(values: ArrayLike, mean: ArrayLike, weights: ArrayLike | None = None) -> MeanTest:
+    """Owen's empirical likelihood test of a mean, which assumes no distribution.
 
-    ``weights`` are counts, not necessarily whole: a weight of 2 is the row seen twice. The result
-    has ``statistic``, ``df``, ``pvalue``, ``multiplier``, ``weights`` (probabilities that sum to
-    one) and ``inside_hull``. Outside the values' convex hull, or on its edge, the statistic is
-    infinite and the p-value zero.
+    It finds the probabilities on the observed rows that have the given mean and are closest to
+    equal, and asks whether they are too far from equal.
+
+    Parameters
+    ----------
+    values : array
+        A list of numbers, or a table with a row for each observation.
+    mean : float or array
+        The mean under the hypothesis, with one number for each column.
+    weights : array, optional
+        Counts, not necessarily whole. A weight of 2 is the row seen twice.
+
+    Returns
+    -------
+    MeanTest
+        With ``statistic``, ``df``, ``pvalue``, the Lagrange ``multiplier``, the probabilities as
+        ``weights``, and ``inside_hull``. A mean outside the values' convex hull, or on its edge,
+        has an infinite statistic and a p-value of zero.
+
+    Examples
+    --------
+    >>> round(lp.el_test([1, 2, 3, 4, 10], mean=3).pvalue, 2)
+    0.41
     """
     points, target = _finite("values", values), np.ravel(_finite("mean", mean))
     if points.ndim not in (1, 2) or not points.size:

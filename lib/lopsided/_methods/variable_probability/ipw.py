@@ -1,4 +1,4 @@
-"""Least squares and inverse-probability-weighted GMM: Example 3.1, and the shares of (3.6)."""
+"""Inverse probability weighting, with its standard errors, for coefficients and for shares."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,9 +8,10 @@ import numpy as np
 from lopsided._methods.variable_probability import equations
 from lopsided._numerics import Array
 from lopsided._numerics.basis import standardise
+from lopsided._numerics.jackknife import Scores
 from lopsided._numerics.matrices import gram, invert
 from lopsided._numerics.sandwich import Sampling, product
-from lopsided._numerics.tall import row_blocks
+from lopsided._numerics.tall import by_blocks, row_blocks
 from lopsided._numerics.threads import one_thread
 from lopsided.errors import FitError
 
@@ -19,7 +20,7 @@ from lopsided.errors import FitError
 class WeightedFit:
     coefficients: Array
     covariance: Array
-    effective_rows: Array  # for each coefficient, how many equal rows its variance rests on
+    scores: Scores  # for the jackknife
     overidentification: float | None  # Hansen's J
 
 
@@ -62,22 +63,23 @@ def fit_weighted(
         first_step = equations.ipw(y, regressors, Z, mass, invert(gram(Z, mass)))[0]
         metric = invert(sampling.variance(Z, weights * (y - regressors @ first_step)))
     theta, bread = equations.ipw(y, regressors, Z, mass, metric)
-    rho = weights * (y - regressors @ theta)
+    residuals = y - regressors @ theta
+    if abs(residuals).max() < 1e-13 * abs(y).max():  # an exact fit leaves only rounding error
+        residuals[:] = 0.0
+    rho = weights * residuals
     if metric is not None:
         total = product(rho, sampling.counts) @ Z
         hansen = float(total @ metric @ total)
 
-    powers = np.zeros((2, X.shape[1]))
-    scale = abs(basis.transform).max(axis=1, keepdims=True)  # so that fourth powers stay finite
-    for rows in row_blocks(len(y)):
-        pull = (bread @ Z[rows].T) * weights[rows]
-        if leverage:
-            rho[rows] /= np.maximum(1 - np.einsum("kj,kj->j", pull, regressors[rows].T), 1e-6)
-        squares = (basis.transform / scale @ pull) ** 2
-        counted = squares if sampling.counts is None else squares * sampling.counts[rows]
-        powers += counted.sum(axis=1), np.einsum("kj,kj->k", counted, squares)
+    # Row i of this matrix is what the row's outcome does to θ.
+    effects = by_blocks(len(y), lambda rows: ((bread @ Z[rows].T) * weights[rows]).T)
+    if leverage:
+        for rows in row_blocks(len(y)):
+            own = np.einsum("ij,ij->i", effects[rows], regressors[rows])
+            rho[rows] /= np.maximum(1 - own, 1e-6)
     covariance = basis.covariance(bread @ sampling.variance(Z, rho) @ bread.T)
-    return WeightedFit(basis.coefficients(theta), covariance, powers[0] ** 2 / powers[1], hansen)
+    scores = Scores(effects, residuals, regressors, effects, sampling).transformed(basis.transform)
+    return WeightedFit(basis.coefficients(theta), covariance, scores, hansen)
 
 
 def _least_singular_value(matrix: Array) -> float:

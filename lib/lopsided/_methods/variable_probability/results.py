@@ -14,7 +14,6 @@ from lopsided._methods.variable_probability.samples import Sample
 from lopsided._methods.variable_probability.sel import SelFit
 from lopsided._numerics import Array
 from lopsided._numerics.profile import Peak
-from lopsided._results.fit import Fit
 from lopsided._results.hypotheses import TestResult
 from lopsided._results.model import Model, NotOffered
 from lopsided._sampling import Drawn
@@ -37,13 +36,14 @@ class SelModel(Model):
         super().__init__(sample.matrix, sample.drawn)
         self.result, self.strata, self.balance, self.custom = result, sample.strata, balance, custom
         self.y = None if custom else columns.numbers(sample.matrix.response())
+        self.labels = sample.drawn.labels
         self.zero_tests: list[float] | None = None
 
-    def terms(self, fit: Fit) -> dict[str, list[int]]:
-        return {} if self.custom else super().terms(fit)
+    def terms(self) -> dict[str, list[int]]:
+        return {} if self.custom else super().terms()
 
-    def facts(self, fit: Fit) -> list[str]:
-        return [] if self.custom else super().facts(fit)
+    def facts(self) -> list[str]:
+        return [] if self.custom else super().facts()
 
     def signature(self) -> list[Any]:
         if self.custom:
@@ -57,43 +57,45 @@ class SelModel(Model):
             raise InputError("A moment function defines no prediction. Compute it from `params`.")
         return super().rows(data)
 
-    def likelihood(self, fit: Fit) -> Peak:
+    def likelihood(self) -> Peak:
         return inference.peak(self.result)
 
-    def log_likelihood(self, fit: Fit) -> NoReturn:
+    def log_likelihood(self) -> NoReturn:
         raise NotOffered(
             "An empirical likelihood depends on its neighbourhoods, so fits cannot be ranked by "
             "it. Use lr_test()."
         )
 
-    def pvalues(self, fit: Fit) -> Array:
+    def pvalues(self) -> Array:
         """Likelihood-ratio tests of zero, so that they agree with the intervals."""
         if self.zero_tests is None:
-            self.zero_tests = [self._test_zero(fit, term) for term in fit.params.index]
+            self.zero_tests = [self._test_zero(j) for j in range(len(self.params))]
         return np.array(self.zero_tests)
 
-    def _test_zero(self, fit: Fit, term: str) -> float:
-        z = fit.tvalues[term]
+    def _test_zero(self, j: int) -> float:
+        z = self.beta[j] / self.errors[0][j]
         # Far from zero Wald's test stands in where the restricted fit would be slow, or fails.
         wald = float(chdtrc(1, z**2)) if abs(z) > 8 else np.nan
-        if abs(z) > 8 and fit.nobs > 1000:
+        if abs(z) > 8 and self.nobs > 1000:
             return wald
         try:
-            return fit.lr_test({term: 0}).pvalue
+            return float(chdtrc(1, self.ratio(np.eye(len(self.params))[[j]], np.zeros(1))))
         except FitError:
             return wald
 
-    def nonlinear_test(self, fit: Fit, hypothesis: Callable[[pd.Series], Any]) -> TestResult:
+    def nonlinear_test(self, hypothesis: Callable[[pd.Series], Any]) -> TestResult:
         def restriction(theta: Array) -> Array:
-            return np.ravel(np.asarray(hypothesis(pd.Series(theta, fit.params.index)), dtype=float))
+            return np.ravel(
+                np.asarray(hypothesis(pd.Series(theta, self.params.index)), dtype=float)
+            )
 
         count = len(restriction(self.result.coefficients))
         return TestResult.chi_square(inference.nonlinear_ratio(self.result, restriction), count)
 
-    def share_test(self, fit: Fit, stratum: Any, share: Any) -> TestResult:
-        if self.strata is None or fit.shares is None or len(fit.shares) < 2:
+    def share_test(self, stratum: Any, share: Any) -> TestResult:
+        if self.strata is None or self.labels is None or len(self.labels) < 2:
             raise InputError("Testing a share needs a fit with `strata` of two or more levels.")
-        labels = list(fit.shares.index)
+        labels = list(self.labels)
         if stratum not in labels:
             raise InputError(f"There is no stratum `{stratum}`. {suggestion(stratum, labels)}")
         position, value = labels.index(stratum), columns.proportion(share, "share")

@@ -38,6 +38,9 @@ def read(
     model: Any, data: Any, options: sampling.Options, instruments: Any, **reading: bool
 ) -> Sample:
     options.refuse_matched()
+    fixed = bool(options.given("weights", "cluster", "fpc"))
+    if not fixed:
+        options.refuse_lonely()
     as_formula = instruments is None or isinstance(instruments, str)
     given = {} if as_formula else _instrument_columns(instruments)
     matrix, drawn = sampling.read(
@@ -46,7 +49,7 @@ def read(
         options,
         extras=given,
         others={"instruments": instruments} if as_formula else None,
-        fixed=bool(options.given("weights", "cluster", "fpc")),
+        fixed=fixed,
         **reading,
     )
     Z = matrix.others["instruments"][0] if matrix.others else None

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
 
-import cloudpickle
 import numpy as np
 import pandas as pd
 
+from lopsided import _user_code
 from lopsided._formula import columns
 from lopsided._methods.variable_probability.neighbourhoods import KERNELS, Smoothing
 from lopsided._methods.variable_probability.sel import SelFit
@@ -67,10 +67,13 @@ class MomentFunction:
     """A user's g bound to their rows. It pickles even if g is a lambda."""
 
     def __init__(self, function: Callable[..., Any], frame: Any) -> None:
-        self.function, self.frame = function, frame
+        self._function: Callable[..., Any] | bytes = function
+        self.frame = frame
 
     def __call__(self, theta: Array) -> Array:
-        g = self.function(theta, self.frame)
+        if isinstance(self._function, bytes):  # a saved fit opens it only when it is needed
+            self._function = _user_code.unpack(self._function)
+        g = self._function(theta, self.frame)
         several = isinstance(g, list | tuple) and len(g) and np.ndim(g[0])
         values = np.asarray(np.column_stack(g) if several else g, dtype=float)
         if values.ndim not in (1, 2) or len(values) != len(self.frame):
@@ -91,7 +94,9 @@ class MomentFunction:
         return values.shape[1]
 
     def __getstate__(self) -> tuple[bytes, Any]:
-        return cloudpickle.dumps(self.function), self.frame
+        if isinstance(self._function, bytes):
+            return self._function, self.frame
+        return _user_code.pack(self._function), self.frame
 
     def __setstate__(self, state: tuple[bytes, Any]) -> None:
-        self.function, self.frame = cloudpickle.loads(state[0]), state[1]
+        self._function, self.frame = state

@@ -26,6 +26,13 @@ e <- avg_slopes(m, {}, eps = 1e-4, numderiv = "richardson")
 e <- e[order(tolower(e$term), e$contrast), ]
 list(effects = e$estimate, `log standard errors` = log(e$std.error))
 """
+_AVERAGES = """
+p <- avg_predictions(m, variables = "{0}", {1}, type = "response", numderiv = "richardson")
+p <- p[order(p${0}), ]
+r <- avg_comparisons(m, variables = "{0}", {1}, comparison = "lnratioavg", numderiv = "richardson")
+list(means = p$estimate, `log standard errors` = log(p$std.error),
+     ratios = exp(r$estimate), `log errors of log ratios` = log(r$std.error))
+"""
 
 
 def _case(name: str, data: str, ours: Callable[..., Any], r: str, *packages: str) -> Case:
@@ -59,7 +66,11 @@ def _sets(d: pd.DataFrame) -> dict[str, Any]:
 def _terms(d: pd.DataFrame) -> dict[str, Any]:
     fit = lp.relogit(CHOLESTEROL, d, bias=None, **NHANES)
     tests = [fit.wald_test(terms) for terms in ("race", "agecat, RIAGENDR")]
-    return {"tests": [[test.statistic, test.df, test.pvalue] for test in tests]}
+    return {
+        "tests": [[test.f, test.df, test.df_denominator, np.log(test.pvalue)] for test in tests],
+        "log p": np.log(fit.pvalues),
+        "limits": fit.conf_int().T,
+    }
 
 
 def _firth(d: pd.DataFrame) -> dict[str, Any]:
@@ -75,6 +86,17 @@ def _firth(d: pd.DataFrame) -> dict[str, Any]:
 def _effects(fit: "lp.Fit") -> dict[str, Any]:
     table = fit.marginal_effects().sort_index(key=lambda names: names.str.lower(), kind="stable")
     return {"effects": table["estimate"], "log standard errors": np.log(table["std.error"])}
+
+
+def _averages(fit: "lp.Fit", variable: str) -> dict[str, Any]:
+    means, ratios = fit.average_predictions(variable), fit.marginal_effects(scale="ratio")
+    ratios = ratios.loc[[variable]]
+    return {
+        "means": means["estimate"],
+        "log standard errors": np.log(means["std.error"]),
+        "ratios": ratios["estimate"],
+        "log errors of log ratios": np.log(ratios["std.error"] / ratios["estimate"]),
+    }
 
 
 CASES = [
@@ -110,8 +132,9 @@ CASES = [
         "nhanes",
         _terms,
         _SURVEY
-        + """test <- function(terms) unlist(regTermTest(m, terms, df = Inf)[c("chisq", "df", "p")])
-        list(tests = c(test(~factor(race)), test(~agecat + factor(RIAGENDR))))""",
+        + """test <- function(terms) with(regTermTest(m, terms), c(Ftest, df, ddf, log(p)))
+        list(tests = c(test(~factor(race)), test(~agecat + factor(RIAGENDR))),
+             `log p` = log(coef(summary(m))[, 4]), limits = c(confint(m)))""",
         "survey",
     ),
     _case(
@@ -148,6 +171,22 @@ CASES = [
         "nhanes",
         lambda d: _effects(lp.relogit(CHOLESTEROL, d, bias=None, **NHANES)),
         _SURVEY + _EFFECTS.format('newdata = na.omit(d), wts = "WTMEC2YR"'),
+        "survey",
+        "marginaleffects",
+    ),
+    _case(
+        "marginaleffects: average predictions and risk ratios",
+        "turnout",
+        lambda d: _averages(lp.relogit(_CURVED, d, bias=None), "race"),
+        f"m <- glm({_CURVED}, binomial, d, epsilon = 1e-15)"
+        + _AVERAGES.format("race", "newdata = d"),
+        "marginaleffects",
+    ),
+    _case(
+        "marginaleffects: the same over a survey's population",
+        "nhanes",
+        lambda d: _averages(lp.relogit(CHOLESTEROL, d, bias=None, **NHANES), "agecat"),
+        _SURVEY + _AVERAGES.format("agecat", 'newdata = na.omit(d), wts = "WTMEC2YR"'),
         "survey",
         "marginaleffects",
     ),

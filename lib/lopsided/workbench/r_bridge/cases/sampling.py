@@ -14,7 +14,7 @@ PRELUDE = """
 answer <- function(m) list(coefficients = coef(m), `log standard errors` = log(diag(vcov(m))) / 2)
 """
 CHOLESTEROL = "HI_CHOL ~ agecat + factor(race) + factor(RIAGENDR)"
-NHANES = {"weights": "WTMEC2YR", "strata": "SDMVSTRA", "cluster": "SDMVPSU"}
+NHANES: dict[str, Any] = {"weights": "WTMEC2YR", "strata": "SDMVSTRA", "cluster": "SDMVPSU"}
 NHANES_IN_R = "~SDMVPSU, strata = ~SDMVSTRA, weights = ~WTMEC2YR, nest = TRUE"
 _WON, _SCORE = "I(awards == 'Yes') ~ meals + ell", "api00 ~ meals + ell"
 _INFERTILE = "case ~ spontaneous + induced"
@@ -42,6 +42,21 @@ def _survey(name: str, data: str, formula: str, design: str, **options: Any) -> 
     family = "gaussian" if linear else "quasibinomial"
     r = f"svyglm({formula}, svydesign({design}, data = d), family = {family}, epsilon = 1e-15)"
     return _case(f"svyglm: {name}", data, ours, r, "survey")
+
+
+def _lonely(rule: Any) -> Case:
+    """One of NHANES' strata is left with a single cluster."""
+
+    def ours(d: pd.DataFrame) -> Any:
+        kept = d[(d["SDMVSTRA"] != 75) | (d["SDMVPSU"] == 1)]
+        return lp.relogit(CHOLESTEROL, kept, bias=None, lonely=rule, **NHANES)
+
+    r = f"""local({{
+        old <- options(survey.lonely.psu = "{rule}"); on.exit(options(old))
+        design <- svydesign({NHANES_IN_R}, data = subset(d, SDMVSTRA != 75 | SDMVPSU == 1))
+        svyglm({CHOLESTEROL}, design, family = quasibinomial, epsilon = 1e-15)
+    }})"""
+    return _case(f"svyglm: a lone cluster, {rule}", "nhanes", ours, r, "survey")
 
 
 def _logit(name: str, data: str, formula: str, r: str, package: str, **options: Any) -> Case:
@@ -105,6 +120,7 @@ CASES = [
         strata="stype",
         cluster="dnum",
     ),
+    *map(_lonely, ("certainty", "adjust", "average")),
     _matched("one case to two controls", "stratum"),
     _matched("several cases in a set", "pooled.stratum"),
     _matched("sets of up to 120, and an offset", "education", " + offset(age / 10)"),

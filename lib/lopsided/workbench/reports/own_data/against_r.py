@@ -51,7 +51,7 @@ def _on_these_data(request: Request, fit: "lp.Fit", naive: "lp.Fit | None") -> C
     options = request.options
     flags = {"prior": False, "weighting": False, "tau": 0.5}
     model: Any = fit._model
-    sampling = model.drawn()
+    sampling = model.design()
     inputs = {
         "X": model.X,
         "y": getattr(model, "y", None),

@@ -89,7 +89,7 @@ def further_tables(request: Request, fit: "lp.Fit") -> Iterator[tuple[str, Calla
     if request.options.get("link") == "log" and fit.prevalence is None:
         yield "Relative risks. Marginal effects would need the prevalence", relative_risks
     elif "matched" not in request.options:
-        yield f"Average marginal effects, over {fit._model.over(fit)}", effects
+        yield f"Average marginal effects, over {fit._model.population_in_words()}", effects
     if hasattr(fit, "odds_ratios"):
         yield "Odds ratios", fit.odds_ratios
     # The plan is for independent zeros, so its errors would contradict those of a survey.
