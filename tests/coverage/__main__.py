@@ -13,7 +13,8 @@ from pathlib import Path
 import pandas as pd
 
 FAMILIES = ("rare_events", "supplementary", "auxiliary", "variable_probability")
-SHOWN = ["design", "method", "quantity", "coverage", "mc_se", "warned", "misled", "failed"]
+SHOWN = ["design", "method", "quantity", "coverage", "mc_se", "warned", "misled"]
+SHOWN += ["short", "jackknife", "length", "failed"]
 COLUMNS = ["family", "study", *SHOWN, "silent", "replications", "seed"]
 
 
@@ -30,18 +31,24 @@ def main():
     parser = argparse.ArgumentParser(prog="python tests/coverage", description=__doc__)
     parser.add_argument("families", nargs="*", metavar="FAMILY", help=", ".join(FAMILIES))
     parser.add_argument("--replications", type=int, help="in place of each study's own number")
+    parser.add_argument("--study", help="only the studies whose title holds this text")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--cache", help="a folder that keeps finished blocks, so a run can resume")
     parser.add_argument("--csv", type=Path, help="a file for the figures")
     options = vars(parser.parse_args())
     families, csv = options.pop("families") or FAMILIES, options.pop("csv")
+    wanted = options.pop("study") or ""
+    if csv and wanted:
+        parser.error("--csv replaces whole families, so it cannot be used with --study.")
     if unknown := set(families) - set(FAMILIES):
         parser.error(f"there is no family {min(unknown)}. Choose from {', '.join(FAMILIES)}.")
 
     tables = []
     for family in families:
         for study in import_module(family).STUDIES:
+            if wanted not in study.title:
+                continue
             started = time.perf_counter()
             rows = study.run(**options).assign(family=family, study=study.title)
             tables.append(rows.reindex(columns=COLUMNS).assign(seed=options["seed"]))

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 from binary import Population, regressors
+from clusters import FEW
 from study import Study, coefficients, intervals, numbered, scalar
 
 import lopsided as lp
@@ -58,6 +59,15 @@ def estimate(method, sample, variance=False, **options):
     return found | scalar("residual_variance", fit.residual_variance()) if variance else found
 
 
+def treated(design, rng):
+    """The population is so large that its means are the model's."""
+    cluster, X, error, _ = design.draw(rng)
+    x = [0.0, design.treated_share]
+    means = dict(zip(NAMES, [BETA[0] + BETA[1:] @ x, *x], strict=True))
+    known = {"population_size": 1e9, "means": means, "cluster": cluster}
+    return BETA[0] + X @ BETA[1:] + error, X, known, None
+
+
 def truth(design):
     if isinstance(model := design[0], Population):
         return numbered("coefficients", model.beta) | numbered("marginal_effects", model.effects)
@@ -96,4 +106,7 @@ STUDIES = [
         "The same, by the exact likelihood", TENTH, "case_control", methods("exact"), 200
     ),
     logistic_study("The same, with a slope of 2", STRONG, "case_control", methods("wtd", "exp")),
+    Study(
+        "Treated clusters", treated, methods("calw"), FEW, lambda _: numbered("coefficients", BETA)
+    ),
 ]

@@ -4,6 +4,7 @@ from functools import cache, partial
 
 import numpy as np
 from binary import Population, regressors
+from clusters import FEW, POPULATION
 from scipy.special import expit, ndtr
 from study import Study, coefficients, intervals, numbered
 
@@ -79,6 +80,49 @@ def clustered(design, rng):
     shared, own = rng.standard_normal(clusters)[cluster], rng.standard_normal(len(cluster))
     y = ndtr(np.sqrt(0.3) * shared + np.sqrt(0.7) * own) < population.risk(X)
     return 1.0 * y, X, {"cluster": cluster}
+
+
+def treated(design, rng):
+    cluster, X, _, y = design.draw(rng)
+    return y, X, {"cluster": cluster}
+
+
+def treated_pairs(design, rng):
+    """Pairs within those clusters. In a treated cluster one of each pair has the dummy."""
+    cluster, X, _, _ = design.draw(rng)
+    rows = len(X) // 2 * 2
+    X, pair = X[:rows], np.arange(rows) // 2
+    X[::2, 1] = 0
+    utility = (X @ POPULATION.slopes + rng.gumbel(size=rows)).reshape(-1, 2)
+    y = 1.0 * (utility == utility.max(axis=1, keepdims=True)).ravel()
+    return y, X, {"matched": pair, "cluster": cluster[2 * pair]}
+
+
+def two_per_stratum(design, rng):
+    """A survey with two clusters of 40 rows in each stratum, and unequal weights."""
+    population, strata = design
+    cluster = np.repeat(np.arange(2 * strata), 40)
+    X = regressors(len(cluster), rng)
+    X[:, 0] = np.sqrt(0.5) * (X[:, 0] + rng.standard_normal(2 * strata)[cluster])
+    error = np.sqrt(0.3) * rng.standard_normal(2 * strata)[cluster]
+    error += np.sqrt(0.7) * rng.standard_normal(len(cluster))
+    weights = np.exp(0.6 * rng.standard_normal(2 * strata))[cluster]
+    y = 1.0 * (ndtr(error) < population.risk(X))
+    return y, X, {"weights": weights, "strata": cluster // 2, "cluster": cluster}
+
+
+def panel(design, rng):
+    """Firms and years each have a part in the regressor, and in the error."""
+    population, firms, years = design
+    firm, year = np.divmod(np.arange(firms * years), years)
+
+    def shock():
+        parts = rng.standard_normal(firms)[firm] + rng.standard_normal(years)[year]
+        return parts / 2 + np.sqrt(0.5) * rng.standard_normal(len(firm))
+
+    X = np.column_stack([shock(), rng.random(len(firm)) < 0.4])
+    data = {"y": 1.0 * (ndtr(shock()) < population.risk(X)), "x": X[:, 0], "d": X[:, 1]}
+    return "y ~ x + d", data | {"firm": firm, "year": year}, {"cluster": "~ firm + year"}
 
 
 def estimate(sample, risks=False, effects=False, **options):
@@ -218,5 +262,41 @@ STUDIES = [
         DEFAULT,
         {"20 clusters": (COMMON, 20), "100 clusters": (COMMON, 100)},
         truth,
+    ),
+    Study(
+        "Treated clusters",
+        treated,
+        DEFAULT,
+        FEW,
+        lambda _: numbered("coefficients", POPULATION.beta),
+    ),
+    Study(
+        "Treated clusters of matched pairs",
+        treated_pairs,
+        {"conditional": estimate},
+        {label: FEW[label] for label in list(FEW)[:2]},
+        lambda _: numbered("coefficients", POPULATION.slopes),
+    ),
+    Study(
+        "Weighting with a slope of 1.5",
+        case_control,
+        methods(["king_zeng"], ["weighting"]),
+        {f"{n} ones, {2 * n} zeros": (Population(0.02, (1.5, 0.5)), n, 2 * n) for n in (200, 1000)},
+        truth,
+    ),
+    Study(
+        "A survey with two clusters in each stratum",
+        two_per_stratum,
+        DEFAULT,
+        {"8 strata": (COMMON, 8), "50 strata": (COMMON, 50)},
+        truth,
+    ),
+    Study(
+        "A panel, clustered two ways",
+        panel,
+        DEFAULT,
+        {"60 firms, 8 years": (COMMON, 60, 8), "60 firms, 50 years": (COMMON, 60, 50)},
+        truth,
+        replications=500,
     ),
 ]

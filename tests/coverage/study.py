@@ -46,22 +46,33 @@ class Study:
 
 
 def _listening(estimator, sample):
+    """The default's intervals, whether it warned, and where it said to, the jackknife's."""
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always", lp.LopsidedWarning)
         intervals = estimator(sample)
-    return intervals | {"warned": any(w.category is lp.LopsidedWarning for w in heard)}
+        messages = [str(w.message) for w in heard if w.category is lp.LopsidedWarning]
+        short = any("jackknife" in message for message in messages)
+        advised = estimator(sample, cov_type="jackknife") if short else intervals
+    advised = {f"jackknife {name}": interval for name, interval in advised.items()}
+    return intervals | advised | {"warned": bool(messages), "short": short}
 
 
 def tally(runs, design, method, truth):
-    """Each quantity's worst coverage, and how often an interval missed with no warning."""
+    """Each quantity's worst coverage, how often it missed with no warning, and the jackknife's."""
     estimates, low, high = (runs.estimates(design, method, f) for f in ("estimate", "low", "high"))
     failed = runs.replications - len(estimates)
     if estimates.empty:
         yield {"quantity": "coefficients", "failed": failed, "silent": False}
         return
-    quiet = estimates.pop("warned") == 0
-    true = pd.Series({name: truth[name] for name in estimates})
-    covers = low[true.index].le(true) & high[true.index].ge(true)  # a missing limit does not cover
+    quiet, short = estimates.pop("warned") == 0, estimates.pop("short") == 1
+    true = pd.Series({name: truth[name] for name in estimates if not name.startswith("jackknife")})
+    limits = low[true.index], high[true.index]
+    advised = [
+        table["jackknife " + true.index].set_axis(true.index, axis=1) for table in (low, high)
+    ]
+    # A missing limit does not cover.
+    covers, advised_covers = (a.le(true) & b.ge(true) for a, b in (limits, advised))
+    longer = (advised[1] - advised[0]) / (limits[1] - limits[0])
     for quantity, names in true.groupby(lambda name: name.partition(":")[0], sort=False):
         worst = covers[names.index].mean().min()
         misled = (~covers[names.index])[quiet].sum().max() / len(covers)
@@ -71,6 +82,9 @@ def tally(runs, design, method, truth):
             "mc_se": np.sqrt(worst * (1 - worst) / len(covers)),
             "warned": 1 - quiet.mean(),
             "misled": misled,
+            "short": short.mean(),
+            "jackknife": advised_covers[names.index][short].mean().min(),
+            "length": longer[names.index][short].median().max(),
             "failed": failed,
             "silent": bool(misled > 1 - FLOOR + 2 * np.sqrt(FLOOR * (1 - FLOOR) / len(covers))),
         }

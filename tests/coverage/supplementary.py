@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from binary import DUMMY_SHARE, Population, expectation, regressors
+from clusters import FEW, POPULATION
 from scipy.special import expit, logit, softmax
 from study import Study, coefficients, intervals, numbered, scalar
 
@@ -63,6 +64,14 @@ def overlapping(design, rng):
     return None, frame(X[y == 1]), frame(X), known
 
 
+def treated(design, rng):
+    """The cases are the events of some clusters, and the background is other rows of the same."""
+    cluster, X, _, y = design.draw(rng)
+    others = np.column_stack([rng.standard_normal(len(X)), X[:, 1]])
+    known = {"prevalence": design.prevalence, "cluster": (cluster[y == 1], cluster)}
+    return None, frame(X[y == 1]), frame(others), known
+
+
 def chances(ordered, X):
     """Of the first and of the second kind of case."""
     if ordered:
@@ -84,10 +93,10 @@ def two_kinds(design, rng):
     return "kind ~ x + d", found, frame(regressors(background, rng)), known
 
 
-def estimate(sample, method="calibrated", effects=False, free=False):
+def estimate(sample, method="calibrated", effects=False, free=False, **options):
     formula, cases, background, known = sample
     known = known | {"prevalence": None} if free else known
-    fit = lp.supplementary(formula, cases, background, method=method, **known)
+    fit = lp.supplementary(formula, cases, background, method=method, **known, **options)
     found = coefficients(fit)
     if free:
         found |= scalar("prevalence", fit.prevalence)
@@ -176,4 +185,12 @@ STUDIES = [
     ),
     study("Two kinds of case", two_kinds, False),
     study("Two grades of case", two_kinds, True),
+    Study(
+        "Treated clusters",
+        treated,
+        {"calibrated": estimate},
+        FEW,
+        lambda _: numbered("coefficients", POPULATION.beta),
+        replications=500,
+    ),
 ]

@@ -3,6 +3,7 @@
 from functools import cache, partial
 
 import numpy as np
+from clusters import FEW
 from scipy.special import ndtr, roots_hermitenorm
 from study import Study, coefficients, numbered
 
@@ -33,9 +34,19 @@ def generate(design, rng):
     return y[kept], x[kept], known | ({"instruments": z[kept]} if kind == "iv" else {})
 
 
+def treated(design, rng):
+    cluster, X, error, _ = design.draw(rng)
+    y = 1 + X.sum(axis=1) + error
+    retention = np.where(y < CUT, 0.9, 0.3)
+    kept = rng.random(len(y)) < retention
+    return y[kept], X[kept], {"retention": retention[kept], "cluster": cluster[kept]}
+
+
 def estimate(estimator, sample, **options):
     y, x, known = sample
     fit = estimator(y, x, **known, **options)
+    if fit.shares is None:
+        return coefficients(fit)
     share, se = fit.shares.iloc[0][["estimate", "std.error"]]
     limits = share - 1.96 * se, share + 1.96 * se
     return coefficients(fit) | numbered("shares", [(share, se, *limits)])
@@ -61,4 +72,11 @@ STUDIES = [
     study("A normal regressor, spread exp(x/2)", "unequal", BOTH),
     study("The paper's lognormal regressor and growing spread", "paper", BOTH),
     study("An endogenous regressor and one instrument", "iv", BOTH),
+    Study(
+        "Treated clusters",
+        treated,
+        {"ipw": BOTH["ipw"]},
+        FEW,
+        lambda _: numbered("coefficients", [1.0] * 3),
+    ),
 ]
