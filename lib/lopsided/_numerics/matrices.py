@@ -8,7 +8,7 @@ from lopsided._numerics.backend import has_twin, should_compile
 from lopsided._numerics.tall import Tall, joined, row_blocks, summed
 from lopsided.errors import FitError
 
-_NARROW = 24  # columns. Beyond them NumPy's matrix product is faster than our compiled loops.
+_NARROW = 64  # columns. Beyond them NumPy's matrix product is faster than our compiled loops.
 
 
 def derivatives(X: Array, slope: Array, curvature: Array) -> tuple[Array, Array]:

@@ -16,6 +16,8 @@ from lopsided.errors import FitError
 _SLIGHT = 0.01
 # Beyond this leverage of a row, or this size of a standardised coefficient, other peaks are sought.
 _LEVER, _STEEP = 0.2, 8.0
+# With more terms than this, a Hessian costs more than a few steps without one.
+_MANY_TERMS, _CHEAP_STEPS = 20, 5
 
 
 def penalised_log_likelihood(
@@ -41,8 +43,8 @@ def penalised_log_likelihood(
     whitening = dtrtri(root)[0]
     w, q = product(variance, weights), quadratic_forms(X, whitening @ whitening.T)
     leverage = w * q
-    pull = (leverage * (1 - 2 * p)) @ X
-    value, gradient = value + np.log(root.diagonal()).sum(), gradient + pull / 2
+    penalty_slope = (leverage * (1 - 2 * p)) @ X
+    value, gradient = value + np.log(root.diagonal()).sum(), gradient + penalty_slope / 2
     if known is not None:
         return value, gradient, known
     if not exact and leverage @ q < _SLIGHT * len(beta):
@@ -51,7 +53,7 @@ def penalised_log_likelihood(
     # The Hessian is this bound less ½ Σᵢⱼ qᵢⱼ² aᵢaⱼ', where aᵢ = wᵢ(1 − 2πᵢ)xᵢ.
     bound = hessian + gram(X, leverage * (1 - 6 * variance)) / 2
     if not exact and not dpotrf(0.1 * hessian - bound)[1]:
-        return value, gradient, bound - np.outer(pull, pull) / (2 * len(beta))
+        return value, gradient, bound - np.outer(penalty_slope, penalty_slope) / (2 * len(beta))
     whitened, a = X @ whitening, X * (w * (1 - 2 * p))[:, None]
     if len(X) < len(beta) ** 2:
         coupling = sum(
@@ -86,9 +88,33 @@ class Penalised:
         return value, gradient, hessian
 
 
+def _nearer(guess: Array, Z: Array, y: Array, weights: Array | None, offset: Array | None) -> Array:
+    """A better start for a model with many terms, by steps that need no matrix of products.
+
+    Firth's score is Σ zᵢ[wᵢ(yᵢ − πᵢ) + hᵢ(½ − πᵢ)]. Here the leverage hᵢ is taken to be in
+    proportion to Wᵢ|zᵢ|², and the Hessian to be the same in every direction but the last step's.
+    """
+    lengths, beta = np.einsum("ij,ij->i", Z, Z), guess
+    step = slope_change = last = np.zeros(len(guess))
+    for _ in range(_CHEAP_STEPS):
+        p, variance, _ = LOGIT.probability(Z @ beta if offset is None else Z @ beta + offset)
+        W = product(variance, weights)
+        leverage = W * lengths * (len(beta) / (W @ lengths))
+        score = (product(y - p, weights) + leverage * (0.5 - p)) @ Z
+        slope_change = last - score
+        size = 1 / W.sum()
+        if step @ slope_change > 0:  # Barzilai and Borwein's length
+            size = (step @ slope_change) / (slope_change @ slope_change)
+        step, last = size * score, score
+        beta = beta + step
+    return beta if abs(beta - guess).max() < 1 else guess
+
+
 def fit_firth(Z: Array, y: Array, weights: Array | None, offset: Array | None = None) -> Maximum:
     """A row of high leverage, or separation, can make several peaks. The highest found is taken."""
     objective, guess = Penalised(Z, y, weights, offset), first_guess(Z, y, weights, offset)
+    if len(guess) > _MANY_TERMS:
+        guess = _nearer(guess, Z, y, weights, offset)
     peaks, failure = [], FitError("No start led to a maximum.")
     for start in (guess, 0 * guess, 3 * guess):
         try:
