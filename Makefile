@@ -9,13 +9,16 @@ SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 R_PACKAGES := r-base-core r-base-dev libtirpc-dev r-cran-sandwich r-cran-brglm2 r-cran-zelig \
 	r-cran-clubsandwich r-cran-survey r-cran-survival r-cran-nnet r-cran-mass
 
-.PHONY: reproduce test lint benchmark coverage lab r r-packages
+.PHONY: reproduce test test-quick lint benchmark coverage lab r r-packages
 
 reproduce: .venv/installed
 	$(BIN)/lopsided reproduce
 
 test: .venv/installed-test
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+test-quick: .venv/installed-test
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not slow"
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from lopsided._results.compare import compare
     from lopsided._results.fit import Fit
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Fit",

@@ -10,9 +10,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from first_fit import first_fits
 from race import Race, peak_megabytes, timed
 
 import lopsided as lp
+from lopsided._numerics.backend import compiled_path
 from lopsided._results.tables import Table
 
 
@@ -63,7 +65,12 @@ def main(families: list[str]) -> int:
     print(Table(pd.DataFrame(peers, columns=columns), "Beside the peers"), end="\n\n")
     if scale:
         print(Table(pd.DataFrame(scale), "A million rows of ten regressors", digits=3))
-    return 0 if all(row.get("met", True) for row in peers + scale) else 1
+    first = first_fits() if "first_fit" in families else []
+    if first:
+        print(Table(pd.DataFrame(first), "A whole script with one small fit", digits=2))
+    return 0 if all(row.get("met", True) for row in peers + scale + first) else 1
 
 
-sys.exit(main(sys.argv[1:]))
+# The races are of repeated fits, which run compiled.
+with compiled_path():
+    sys.exit(main(sys.argv[1:]))

@@ -320,3 +320,17 @@ def test_the_outcomes_mean_is_varied_even_where_it_is_zero():
     table = analysis.sensitivity(request, request.fit())[1]
     np.testing.assert_allclose(np.diff(table.index), SAMPLE["x"].sem(ddof=0))
     assert (np.diff(table["Intercept"]) > 0).all()
+
+
+def test_a_repeated_flag_crosses_columns_or_is_refused():
+    crossed = document("relogit sample.csv --formula 'd ~ x' --matched g --matched s")
+    wanted = lp.relogit("d ~ x", SAMPLE, matched=["g", "s"]).params["x"]
+    assert crossed["coefficients"][0]["estimate"] == pytest.approx(wanted)
+    twice = run("relogit sample.csv --formula 'd ~ x' --weights p --weights s", status=2)
+    assert "--weights takes one value" in twice.output
+
+
+def test_the_jackknife_two_ways_is_on_the_command_line():
+    line = "supplementary cases.csv sample.csv --formula '~ x' --prevalence 0.25"
+    found = document(f"{line} --cluster '~ id + g' --cov-type jackknife")
+    assert 1 <= found["coefficients"][1]["df"] <= 2

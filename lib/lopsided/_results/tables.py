@@ -49,7 +49,10 @@ class Table:
             cells = [f"<th>{escape(cell)}</th>" for cell in row[:stubs]]
             for j, cell in enumerate(row[stubs:]):
                 style = "" if self.classes is None else self.classes[i][j]
-                style = style or ("long" if len(cell) > 45 else "text" * left[stubs + j])
+                if not style and len(cell) > 45:
+                    style = "long"
+                elif not style and left[stubs + j]:
+                    style = "text"
                 opening = f'<td class="{escape(style)}">' if style else "<td>"
                 cells.append(f"{opening}{escape(cell)}</td>")
             body.append(f"<tr>{''.join(cells)}</tr>\n")

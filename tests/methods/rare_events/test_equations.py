@@ -131,3 +131,12 @@ def test_the_conditional_likelihood_is_a_sum_over_every_choice_of_events():
         wanted[2] -= ((totals - chance @ totals).T * chance) @ (totals - chance @ totals)
     for found, expected in zip(ours.log_likelihood(point), wanted, strict=True):
         np.testing.assert_allclose(found, expected)
+
+
+def test_firth_with_many_terms_solves_the_penalised_score():
+    rng = np.random.default_rng(6)
+    X = np.column_stack([np.ones(300), rng.standard_normal((300, 30))])
+    y = rng.binomial(1, expit(X[:, 1] - 1.5)).astype(float)
+    p = expit(X @ relogit(X, y, bias="firth").corrected.estimate)
+    leverage = p * (1 - p) * np.diag(X @ np.linalg.solve((X.T * p * (1 - p)) @ X, X.T))
+    np.testing.assert_allclose(X.T @ (y - p + leverage * (0.5 - p)), 0, atol=1e-6)

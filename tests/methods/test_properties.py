@@ -1,7 +1,7 @@
 """What must hold for a fit of any family.
 
-Row order, units and integer weights are tested for each method in tests/front, and derivatives in
-tests/estimators. Here the first two are followed through to what a fit computes afterwards.
+Row order, units and integer weights are tested for each method in its own folder, as are its
+derivatives. Here the first two are followed through to what a fit computes afterwards.
 """
 
 import pickle
