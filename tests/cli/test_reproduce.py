@@ -172,7 +172,7 @@ def test_an_untidy_folder_misleads_nobody_and_warnings_are_reported(
 def test_runs_in_pairs_overlap_and_end_with_their_caller():
     script = """
 import subprocess, sys, threading
-from lopsided.workbench.kernel import two_at_a_time
+from lopsided.workbench.reports.kernel import two_at_a_time
 
 meeting = threading.Barrier(2, timeout=60)
 with two_at_a_time([meeting.wait] * 4) as results:

@@ -97,9 +97,8 @@ def write_a_paper(lopsided, study, typeset):
     pins = (study / "requirements.txt").read_text().splitlines()
     assert {f"numpy=={version('numpy')}", f"lopsided=={lp.__version__}"} <= set(pins)
     assert [(study / line).exists() for line in pins if line.startswith("./")] == [True]
-    notebook = study / "notebooks" / "my_study.ipynb"
-    notebook.write_text(notebook.read_text("utf-8").replace("ions = 1000", "ions = 100"), "utf-8")
-    run(lopsided, "reproduce", "my_study", "--jobs", 1, cwd=study)
+    fewer = "-p", "replications", 100, "--out", "reports", "--jobs", 1
+    run(lopsided, "reproduce", "my_study", *fewer, cwd=study)
     assert "reproduce" not in run(lopsided, "check", "my_study", cwd=study)
 
     design = study / "notebooks" / "my_design.py"

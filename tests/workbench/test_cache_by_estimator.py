@@ -79,6 +79,14 @@ def test_a_new_statement_with_an_effect_starts_afresh(modules):
     assert run(edited(modules, MODULE + "UNUSED = print()"))[1] == 100
 
 
+def test_a_decorated_function_of_a_package_is_no_obstacle(modules):
+    source = "from urllib.parse import urlsplit" + MODULE.replace(
+        "return 1", "return bool(urlsplit)"
+    )
+    module = modules(study_design=source)
+    assert [run(module)[1] for _ in range(2)] == [100, 0]
+
+
 SHARING = """
 NOTES = {}
 def generate(design, rng): return rng.random()

@@ -166,6 +166,8 @@ class _Describer(pickle.Pickler):
             return [thing.fget]
         if isinstance(thing, cached_property):
             return [thing.func]
+        if name := _name_in_a_package(thing):
+            return name
         if isinstance(thing, FunctionType | type):
             return self._describe_definition(thing)
         # Compiled, memoised, static and class methods all keep the plain function.
@@ -254,6 +256,15 @@ def _cached_properties(kind: type) -> set[str]:
     """Filling one of these in is no change of state."""
     members = (member for base in kind.__mro__ for member in vars(base).items())
     return {name for name, member in members if type(member) is cached_property}
+
+
+def _name_in_a_package(thing: Any) -> list[str] | None:
+    """The full name of an installed package's decorated function, whose version is in the key."""
+    inner = getattr(thing, "__wrapped__", None)
+    if not isinstance(inner, FunctionType) or _is_own(inner.__module__):
+        return None
+    is_as_installed = getattr(sys.modules[inner.__module__], inner.__qualname__, None) is thing
+    return [inner.__module__, inner.__qualname__] if is_as_installed else None
 
 
 def _attributes(holders: Iterable[Any], names: list[str], seen: set[str]) -> list[Any]:
