@@ -101,3 +101,11 @@ def test_gmm_on_51_and_52_is_the_pseudo_mle():
     estimators = designs.LONGER["unknown"].estimators
     gmm, pseudo = estimators["(51) and (52)"](draw), estimators["pseudo_mle"](draw)
     assert {name: gmm[name] for name in pseudo} == pytest.approx(pseudo, abs=1e-4)
+
+
+def test_in_the_logit_sample_our_standard_errors_allow_for_the_overlap():
+    design, rng = designs.DESIGNS[designs.label(3, "logit")], np.random.default_rng(0)
+    fits = [designs.estimate("calibrated", designs.generate(design, rng)) for _ in range(200)]
+    for term in ("b0", "b1"):
+        estimates, errors = np.array([fit[term] for fit in fits]).T
+        assert errors.mean() == pytest.approx(estimates.std(), rel=0.15)

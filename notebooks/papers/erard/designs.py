@@ -118,7 +118,8 @@ class Draw(SharedWork):
             return self.samples
         y = (np.arange(len(background)) < len(cases)).astype(int)
         fixed = Sampling(strata=y[: len(cases)]), Sampling(strata=y)
-        return Samples(cases, background, joint_design([len(cases), len(background)], fixed))
+        sizes = [len(cases), len(background)]
+        return Samples(cases, background, joint_design(sizes, fixed, self.samples.units))
 
 
 def generate(design: Design, rng: np.random.Generator) -> Draw:
