@@ -1,5 +1,6 @@
 # make        reproduce every paper into reports/
 # make test   every test, nbval included
+# make docs   build the manual into docs/_build
 # make r      add R (Debian and Ubuntu), so that the cross-checks run live
 
 PYTHON ?= python3
@@ -9,7 +10,7 @@ SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 R_PACKAGES := r-base-core r-base-dev libtirpc-dev r-cran-sandwich r-cran-brglm2 r-cran-zelig \
 	r-cran-clubsandwich r-cran-survey r-cran-survival r-cran-nnet r-cran-mass
 
-.PHONY: reproduce test test-quick lint benchmark coverage lab r r-packages
+.PHONY: reproduce test test-quick docs lint benchmark coverage lab r r-packages
 
 reproduce: .venv/installed
 	$(BIN)/lopsided reproduce
@@ -19,6 +20,9 @@ test: .venv/installed-test
 
 test-quick: .venv/installed-test
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not slow"
+
+docs: .venv/installed-test
+	$(BIN)/python -m sphinx --quiet --fail-on-warning docs docs/_build
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
@@ -49,5 +53,5 @@ r-packages:
 	touch $@
 
 .venv/installed-test: .venv/installed
-	$(INSTALL) --editable ".[test]"
+	$(INSTALL) --editable ".[test,docs]"
 	touch $@

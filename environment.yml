@@ -50,6 +50,10 @@ dependencies:
   - ruff>=0.6
   - selenium>=4.20
   - statsmodels>=0.14
+  - furo>=2024.8
+  - latex2mathml>=3.77
+  - myst-parser>=4.0
+  - sphinx>=8.0
   # r-brglm2 is built only for an older R than rpy2 is, so its cases use recorded answers.
   - r-base
   - r-sandwich

@@ -333,4 +333,4 @@ def test_a_repeated_flag_crosses_columns_or_is_refused():
 def test_the_jackknife_two_ways_is_on_the_command_line():
     line = "supplementary cases.csv sample.csv --formula '~ x' --prevalence 0.25"
     found = document(f"{line} --cluster '~ id + g' --cov-type jackknife")
-    assert 1 <= found["coefficients"][1]["df"] <= 2
+    assert found["coefficients"][1]["df"] == pytest.approx(2, abs=0.1)  # g has three levels

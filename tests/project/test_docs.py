@@ -1,38 +1,33 @@
-"""The manual's examples run, its links lead somewhere, and its totals are the scorecard's."""
+"""The manual's examples print what it shows, its links lead somewhere, and its totals are the scorecard's."""
 
 import re
-import shlex
+import runpy
+from importlib import import_module
 from pathlib import Path
 
-import matplotlib
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 
-from lopsided.cli import commands
 from lopsided.workbench.reports.site import counts
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-WITH_EXAMPLES = [page for page in PAGES if "```python" in page.read_text("utf-8")]
-WITH_EXAMPLES.remove(ROOT / "docs" / "adding_a_paper.md")  # test_installed.py follows the guide
+MANUAL = runpy.run_path(str(Path(__file__).with_name("manual.py")))
+ROOT, PAGES = MANUAL["ROOT"], MANUAL["PAGES"]
 
 
-@pytest.mark.filterwarnings("ignore::lopsided.LopsidedWarning")
-@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
-    """Python blocks, and the `lopsided fit` commands, in order and in one folder."""
-    matplotlib.use("agg")
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for language, code in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", page.read_text("utf-8")):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), names)
-        elif language == "sh":
-            for line in re.findall(r"(?m)^lopsided (fit .*)", code.replace("\\\n", "")):
-                result = CliRunner().invoke(commands, shlex.split(line, comments=True))
-                assert result.exit_code == 0, (line, result.output)
-    assert len(names) > 1
+@pytest.mark.slow
+@pytest.mark.parametrize("page", MANUAL["WITH_EXAMPLES"], ids=lambda page: page.name)
+def test_examples_print_what_the_page_shows(page):
+    """After a change that is meant, `python tests/project/manual.py` rewrites the outputs."""
+    assert MANUAL["with_present_outputs"](page) == page.read_text("utf-8")
+
+
+def test_the_table_of_equations_names_functions_that_exist():
+    sections = (ROOT / "docs" / "equations.md").read_text("utf-8").split("\n## ")[1:]
+    assert len(sections) == 4
+    for section in sections:
+        family = re.search(r"`(\w+)/equations.py`", section)[1]
+        module = import_module(f"lopsided._methods.{family}.equations")
+        assert [name for name in re.findall(r"`(\w+)`", section) if not hasattr(module, name)] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
