@@ -50,6 +50,8 @@ dependencies:
   - ruff>=0.6
   - selenium>=4.20
   - statsmodels>=0.14
+  - scikit-learn>=1.6
+  - imbalanced-learn>=0.14
   - furo>=2024.8
   - latex2mathml>=3.77
   - myst-parser>=4.0

@@ -1,4 +1,4 @@
-"""The manual's examples print what it shows, its links lead somewhere, and its totals are the scorecard's."""
+"""The manual's examples print what it shows, its links lead somewhere, and its totals hold."""
 
 import re
 import runpy

@@ -61,14 +61,17 @@ def test_an_installed_copy_works_in_an_empty_folder(
     if route == "wheel":
         run(sys.executable, "-m", "build", cwd=source)  # by way of the source distribution
         target = next(source.glob("dist/*.whl"))
+    wanted = f"lopsided[sklearn] @ {target}" if route == "git" else f"{target}[sklearn]"
     pip = programs / "python", "-m", "pip"
     run(*pip, "uninstall", "--yes", "lopsided", "rpy2", cwd=tmp_path)
-    run(*pip, "install", "--constraint", ROOT / "constraints.txt", target, cwd=tmp_path)
+    run(*pip, "install", "--constraint", ROOT / "constraints.txt", wanted, cwd=tmp_path)
     assert "rpy2" not in run(*pip, "list", cwd=tmp_path)
     lopsided = programs / "lopsided"
 
     shipped = "import lopsided; print(len(lopsided.datasets.load('mid')))"
     assert int(run(programs / "python", "-c", shipped, cwd=tmp_path)) == len(mid)
+    assert "Rare-events logit" in run_first_example("README.md", programs, tmp_path)
+    assert "corrected" in run_first_example("docs/classifiers.md", programs, tmp_path)
     if route == "wheel":
         work_without_r(lopsided, tmp_path, mid)
     if bridge.policy() == "require" or bridge.available():
@@ -76,6 +79,11 @@ def test_an_installed_copy_works_in_an_empty_folder(
         follow_the_guide(lopsided, tmp_path / "guide")
     if route == "wheel":
         write_a_paper(lopsided, tmp_path / "study", typeset)
+
+
+def run_first_example(page, programs, folder):
+    code = (ROOT / page).read_text("utf-8").partition("```python\n")[2].partition("```")[0]
+    return run(programs / "python", "-c", code, cwd=folder)
 
 
 def work_without_r(lopsided, tmp_path, mid):

@@ -51,7 +51,7 @@ def prior_correct(probabilities: ArrayLike, *, prevalence: Shares, sample_share:
     population = _shares(prevalence, probabilities, "prevalence")
     sample = _shares(sample_share, probabilities, "sample share")
     one_column = values.ndim < 2 or values.shape[1] == 1
-    if one_column and _is_single(prevalence):
+    if one_column and is_single(prevalence):
         both = np.stack([1 - values, values], axis=-1)
         corrected = corrected_probabilities(both, population, _same_length(sample, 2))[..., 1]
     else:
@@ -67,17 +67,26 @@ def prior_correct(probabilities: ArrayLike, *, prevalence: Shares, sample_share:
     return corrected[()]
 
 
-def _is_single(shares: Any) -> bool:
+def is_single(shares: Any) -> bool:
     return not isinstance(shares, Mapping) and np.ndim(shares) == 0
 
 
 def _shares(shares: Any, probabilities: Any, name: str) -> Array:
     """One number is the event's share, and the event is the second of two classes."""
-    if _is_single(shares):
+    if is_single(shares):
         share = columns.proportion(shares, name)
         return np.array([1 - share, share])
+    classes = list(getattr(probabilities, "columns", range(len(shares))))
+    return _in_order(shares, classes, name)
+
+
+def class_shares(shares: Any, classes: list[Any], name: str) -> Array:
+    """A share for each of the classes, from a list in their order or a mapping."""
+    return _same_length(_in_order(shares, classes, name), len(classes))
+
+
+def _in_order(shares: Any, classes: list[Any], name: str) -> Array:
     if isinstance(shares, Mapping | pd.Series):
-        classes = list(getattr(probabilities, "columns", range(len(shares))))
         if set(classes) != set(shares.keys()):
             raise InputError(
                 f"The {name} has the classes {listing(shares.keys())}, but the probabilities' "
