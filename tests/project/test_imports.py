@@ -19,6 +19,7 @@ LAYERS = [
     "_sampling",
     "_results",
     "_methods",
+    "sklearn",
     "workbench",
     "cli",
     "__main__",
