@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lopsided._formula import dates
 from lopsided._numerics import Array
 from lopsided.errors import InputError, listing, suggestion
 
@@ -120,6 +121,8 @@ def numbers(values: pd.Series) -> Array:
     """A column as finite floats, or an error that names the first row that is not one."""
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":
         result = values.to_numpy(dtype=float)
+    elif dates.is_date(values):
+        result = dates.to_numbers(values)
     else:
         result = pd.to_numeric(values, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     bad = np.flatnonzero(~np.isfinite(result))

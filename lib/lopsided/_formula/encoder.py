@@ -8,7 +8,7 @@ import pandas as pd
 from formulaic.parser.types import Factor
 
 from lopsided import _user_code
-from lopsided._formula import columns, rows, syntax, terms
+from lopsided._formula import columns, dates, rows, syntax, terms
 from lopsided._formula.expressions.names import routes
 from lopsided._formula.terms import Layout
 from lopsided._numerics import Array
@@ -96,7 +96,7 @@ class Encoder:
                 value = _repeated(factor, self.learnt[factor.expr], read, context)
                 terms.refuse_undefined(factor, value, used.index)
             else:
-                value = read[factor.expr]
+                value = dates.as_numbers(read[factor.expr])
             if (known := self.layout.levels.get(factor.expr)) is not None:
                 given = pd.Series(np.asarray(value, dtype=object), used.index, name=factor.expr)
                 rows.refuse_unseen(given := rows.respelt(given, known), known)
@@ -112,6 +112,8 @@ class Encoder:
         expected = self.names[self.adds_constant :]
         if self.variables and (hasattr(data, "columns") or isinstance(data, dict)):
             data = rows.select(columns.as_frame(data), self.variables)
+        if isinstance(data, pd.DataFrame) and any(dtype.kind in "OM" for dtype in data.dtypes):
+            data = rows.tidy(data).apply(dates.as_numbers)
         X = np.asarray(data, dtype=float)
         if X.ndim < 2:
             X = X.reshape((-1, 1) if len(expected) == 1 else (1, -1))

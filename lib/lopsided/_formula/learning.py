@@ -12,17 +12,19 @@ from formulaic.parser.types import Factor, Term
 
 from lopsided import _user_code
 from lopsided._caller import warn
-from lopsided._formula import columns, rows, syntax, terms
+from lopsided._formula import columns, dates, rows, syntax, terms
 from lopsided._formula.encoder import Calculation, Encoder
 from lopsided._formula.expressions import names as naming
 from lopsided._formula.expressions.bases import MAX_COLUMNS
 from lopsided._formula.expressions.evaluation import Memory, takes_from_columns
 from lopsided._formula.rows import Sample
 from lopsided._formula.terms import Columns
+from lopsided._memory import refuse_beyond_memory
 from lopsided._numerics import Array
 from lopsided.errors import InputError
 
 MAX_REPEATED = 50_000_000
+_QUANTITIES = ("whole", "double", "date")
 
 
 def encode(side: SimpleFormula, sample: Sample | pd.DataFrame) -> tuple[Array, Encoder]:
@@ -38,11 +40,12 @@ def encode(side: SimpleFormula, sample: Sample | pd.DataFrame) -> tuple[Array, E
     values, learnt = {}, {}
     for factor in syntax.factors(side):
         if factor.eval_method is Factor.EvalMethod.LOOKUP:
-            value = read[factor.expr]
+            value = dates.as_numbers(read[factor.expr])
         else:
             value, learnt[factor.expr] = _learn(factor, sample, context)
         values[factor.expr] = _checked(factor, value, read)
-    _refuse_absurd(side, values, len(used) if counts is None else int(_whole(counts).sum()))
+    size = len(used) if counts is None else int(_whole(counts).sum())
+    _refuse_too_wide(side, values, len(used), size)
     X, layout = terms.materialise(side, values, len(used))
     names = list(layout.names)
     if not names:
@@ -64,7 +67,7 @@ def evaluate(side: SimpleFormula, sample: Sample | pd.DataFrame) -> pd.Series:
     """The outcome as it stands, not turned into dummies."""
     sample, factor = rows.as_sample(sample), side[0].factors[0]
     if factor.eval_method is Factor.EvalMethod.LOOKUP:
-        return sample.columns[factor.expr]
+        return dates.as_numbers(sample.columns[factor.expr])
     used = sample.frame
     value = _learn(factor, sample, syntax.variables(side, used)[1])[0]
     if (levels := terms.levels_in(value)) is not None:
@@ -81,7 +84,7 @@ def evaluate(side: SimpleFormula, sample: Sample | pd.DataFrame) -> pd.Series:
 
 def _discrete(values: dict[str, Any], side: SimpleFormula, kinds: dict[str, rows.Kind]) -> set[str]:
     """The variables that are levels, or whose values a term takes for levels."""
-    found = {name for name, kind in kinds.items() if kind["type"] not in ("whole", "double")}
+    found = {name for name, kind in kinds.items() if kind["type"] not in _QUANTITIES}
     for factor in syntax.factors(side):
         if factor.expr not in kinds:
             start = "smooth" if terms.levels_in(values[factor.expr]) is None else "level"
@@ -164,18 +167,27 @@ def _checked(factor: Factor, value: Any, read: Columns) -> Any:
     return terms.with_levels(value, levels)
 
 
-def _refuse_absurd(side: SimpleFormula, values: dict[str, Any], size: int) -> None:
-    """Count each term's dummies before any are made."""
-    levels = {name: terms.levels_in(value) for name, value in values.items()}
-    sizes = {name: len(x.cat.categories) for name, x in levels.items() if x is not None}
-    for term in side if sizes else ():
-        count = prod(sizes.get(factor.expr, 1) for factor in term.factors)
-        if count > min(MAX_COLUMNS, max(size // 2, 10)):
+def _refuse_too_wide(side: SimpleFormula, values: dict[str, Any], stored: int, size: int) -> None:
+    """Count each term's columns before any are made. The ``stored`` rows stand for ``size``."""
+    widths = {name: terms.width(value) for name, value in values.items()}
+    factors = {name for name, value in values.items() if terms.levels_in(value) is not None}
+    total = 0
+    for term in side:
+        parts = [factor.expr for factor in term.factors if factor.expr in widths]
+        dummies = prod(widths[name] for name in parts if name in factors)
+        if dummies > min(MAX_COLUMNS, max(size // 2, 10)):
             raise InputError(
-                f"`{term}` would make {count:,} columns from {size:,} rows. A factor may make "
+                f"`{term}` would make {dummies:,} columns from {size:,} rows. A factor may make "
                 f"at most {MAX_COLUMNS}, and at most one for every two rows. Is it an ID? "
                 "Drop it, or group its levels."
             )
+        if (count := prod(widths[name] for name in parts)) > MAX_COLUMNS:
+            raise InputError(
+                f"`{term}` would make {count:,} columns, and a term may make at most "
+                f"{MAX_COLUMNS}. Use a smaller basis, or fewer levels."
+            )
+        total += count
+    refuse_beyond_memory("The model matrix", stored, total, "Use fewer terms, or fewer rows.")
 
 
 def _mention_logicals(side: SimpleFormula, values: dict[str, Any]) -> None:

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lopsided._formula import columns
+from lopsided._formula import columns, dates
 from lopsided._formula.expressions.bases import MAX_COLUMNS
 from lopsided.errors import InputError, listing
 
-Kind = dict[str, Any]  # a column's "type", and any "levels", their "codes", and those "seen"
+# A column's "type", and any "levels", their "codes", those "seen", and the time "zone" of dates.
+Kind = dict[str, Any]
 
 
 def select(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
@@ -23,7 +24,10 @@ def select(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Sample:
-    """Complete rows in plain types. Taking a column from a frame is slow, so they are held too."""
+    """Complete rows in plain types. Taking a column from a frame is slow, so they are held too.
+
+    The frame has dates as their numbers, so that they can be averaged and varied like any other.
+    """
 
     frame: pd.DataFrame
     columns: dict[str, pd.Series]
@@ -38,7 +42,7 @@ class Sample:
         counts: pd.Series | None = None,
     ) -> "Sample":
         read = {name: _plain(values) for name, values in read.items()}
-        frame = pd.DataFrame(read, index, copy=False)
+        frame = pd.DataFrame({k: dates.as_numbers(x) for k, x in read.items()}, index, copy=False)
         frame.attrs = attrs
         return cls(frame, read, counts)
 
@@ -48,7 +52,7 @@ def as_sample(rows: Sample | pd.DataFrame) -> Sample:
 
 
 def tidy(used: pd.DataFrame) -> pd.DataFrame:
-    """Complete rows as doubles, 64-bit integers, logicals, text or factors."""
+    """Complete rows as doubles, 64-bit integers, logicals, dates, text or factors."""
     result = used.copy(deep=False)
     for j, dtype in enumerate(used.dtypes):
         if not _is_plain(dtype):
@@ -64,8 +68,15 @@ def _plain(values: pd.Series) -> pd.Series:
     if _is_plain(values.dtype):
         return values
     plain = pd.Series(values.to_numpy(), index=values.index, name=values.name).infer_objects()
-    if plain.dtype.kind in "mM":
-        raise InputError(f"`{values.name}` holds dates or times. Convert it to a number first.")
+    if plain.dtype == object and pd.api.types.infer_dtype(plain) == "date":
+        plain = plain.astype("datetime64[us]")
+    if dates.is_date(plain):
+        return plain
+    if plain.dtype.kind == "m":
+        raise InputError(
+            f"`{values.name}` holds durations. Convert it to a number first, for example by "
+            "dividing it by pd.Timedelta(days=1)."
+        )
     if plain.dtype.kind in "iu" and plain.max() < 2**63:
         plain = plain.astype(np.int64)
     elif plain.dtype.kind in "fu" or pd.api.types.infer_dtype(plain) == "decimal":
@@ -79,6 +90,8 @@ def kind_of(values: pd.Series) -> Kind:
     if isinstance(values.dtype, pd.CategoricalDtype):
         kind = "ordered" if values.cat.ordered else "factor"
         return {"type": kind, "levels": list(values.cat.categories), "codes": columns.codes(values)}
+    if dates.is_date(values):
+        return {"type": "date", "zone": dates.zone_of(values)}
     if values.dtype.kind in "bif":
         return {"type": {"b": "logical", "i": "whole", "f": "double"}[values.dtype.kind]}
     levels = values.unique()
@@ -87,6 +100,11 @@ def kind_of(values: pd.Series) -> Kind:
 
 def as_in_sample(values: pd.Series, kind: Kind) -> pd.Series:
     """New values in the sample's type and spelling. A word among numbers is refused."""
+    if kind["type"] == "date":
+        return dates.column_in_zone(values, kind["zone"])
+    if dates.is_date(values):  # the sample had them as numbers or as text
+        spell = dates.to_text if "levels" in kind else dates.to_numbers
+        values = pd.Series(spell(values), values.index, name=values.name)
     if "levels" not in kind:
         if kind["type"] == "logical" and values.dtype.kind not in "bif":
             values = respelt(values, [False, True])

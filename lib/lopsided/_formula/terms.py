@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from formulaic.materializers import PandasMaterializer
 from formulaic.materializers.types import EvaluatedFactor, FactorValues
 from formulaic.parser.types import Factor, Term
 
-from lopsided._formula import columns, syntax
+from lopsided._formula import columns, dates, syntax
 from lopsided._formula.expressions.evaluation import Evaluation, Memory
 from lopsided._formula.expressions.operators import is_factor
 from lopsided._numerics import Array
@@ -50,7 +51,7 @@ def calculate(
     if not isinstance(value, FactorValues) and np.ndim(value) == 1:
         index = next(iter(read.values())).index
         value = pd.Series(value).set_axis(index).rename(factor.expr).infer_objects()
-    return value, evaluation.foreign
+    return dates.as_numbers(value), evaluation.foreign
 
 
 def levels_in(value: Any) -> pd.Series | None:
@@ -74,6 +75,14 @@ def table(value: Any) -> pd.DataFrame:
     value = value.__wrapped__ if isinstance(value, FactorValues) else value
     parts = value.values() if isinstance(value, dict) else [value]
     return pd.concat([pd.DataFrame(np.asarray(part)) for part in parts], axis=1, ignore_index=True)
+
+
+def width(value: Any) -> int:
+    """How many columns a value makes: one for each level of a factor, or each part of a basis."""
+    if (levels := levels_in(value)) is not None:
+        return len(levels.cat.categories)
+    value = value.__wrapped__ if isinstance(value, FactorValues) else value
+    return len(value) if isinstance(value, dict) else prod(np.shape(value)[1:])
 
 
 def refuse_undefined(factor: Factor, value: Any, index: pd.Index) -> None:

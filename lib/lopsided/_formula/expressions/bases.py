@@ -10,6 +10,7 @@ from formulaic.materializers.types import FactorValues
 
 from lopsided._formula.expressions.factors import State
 from lopsided._formula.expressions.operators import number
+from lopsided._memory import refuse_beyond_memory
 from lopsided._numerics import Array
 
 MAX_COLUMNS = 500  # of one term
@@ -21,6 +22,16 @@ def _count(value: Any, name: str) -> int:
     return int(value)
 
 
+def _sorted_knots(knots: Any) -> Array:
+    if np.size(knots) > MAX_COLUMNS:
+        raise ValueError(f"It has {np.size(knots):,} knots, and may have at most {MAX_COLUMNS}")
+    return np.sort(number(knots).ravel())
+
+
+def _refuse_too_large(x: Array, columns: int) -> None:
+    refuse_beyond_memory("The basis", len(x), columns, "Use a smaller one.")
+
+
 def scale(x: Any, center: Any = True, scale: Any = True, ddof: int = 1, *, _state: State) -> Array:
     return transforms.scale(number(x), center, scale, ddof, _state=_state)
 
@@ -30,8 +41,8 @@ def poly(x: Any, *more: Any, degree: int = 1, raw: bool = False, _state: State) 
     if more and np.ndim(more[0]) == 0:
         degree, raw, more = more[0], more[1] if more[1:] else raw, ()
     x, degree = number(x), _count(degree, "degree")
+    _refuse_too_large(x, _count(comb(degree + len(more) + 1, degree) - 1, "number of columns"))
     if more:
-        _count(comb(degree + len(more) + 1, degree) - 1, "number of columns")
         each = [
             np.c_[np.ones(len(x)), poly(v, degree, raw=raw, _state=_state.setdefault(str(j), {}))]
             for j, v in enumerate((x, *more))
@@ -67,12 +78,13 @@ def bs(
     given = (
         number(x),
         None if df is None else _count(df, "df"),
-        None if knots is None else sorted(np.ravel(knots)),
+        None if knots is None else list(_sorted_knots(knots)),
         _count(degree, "degree") if degree else 0,
         intercept or include_intercept,
         lower_bound,
         upper_bound,
     )
+    _refuse_too_large(given[0], df or np.size(knots))
     if not _state and Boundary_knots is not None:  # R places the knots among the values inside
         transforms.basis_spline(*given, "clip", _state=_state)
     return transforms.basis_spline(*given, extrapolation, _state=_state)
@@ -96,11 +108,12 @@ def ns(
         if knots is None:
             pieces = 1 if df is None else _count(df, "df") - bool(intercept)
             knots = np.quantile(x[(x >= low) & (x <= high)], np.linspace(0, 1, pieces + 1)[1:-1])
-        knots = np.sort(np.ravel(knots))
+        knots = _sorted_knots(knots)
         if not low < high or (knots <= low).any() or (knots >= high).any():
             raise ValueError("A knot is not inside the boundary. Lower df, or give the knots")
         _state["knots"] = np.r_[[low] * 4, knots, [high] * 4]
     knots = _state["knots"]
+    _refuse_too_large(x, len(knots))
     splines = BSpline(knots, np.eye(len(knots) - 4)[:, 0 if intercept else 1 :], 3)
     straight = np.linalg.qr(splines(knots[[0, -1]], 2).T, mode="complete")[0][:, 2:]
     inside = np.clip(x, knots[0], knots[-1])

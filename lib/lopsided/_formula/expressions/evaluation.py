@@ -9,6 +9,7 @@ import pandas as pd
 from formulaic.materializers.types import FactorValues
 from formulaic.transforms import TRANSFORMS
 
+from lopsided._formula import dates
 from lopsided._formula.expressions import names
 from lopsided._formula.expressions.functions import FUNCTIONS, LEARNERS, SUMMARIES
 from lopsided._formula.expressions.grammar import Node, called, children, walk
@@ -92,7 +93,7 @@ class Evaluation:
                 raise TypeError(f"{name}() {problem}. Compute the column first") from error
         self.foreign |= not isinstance(function, np.ufunc)
         if isinstance(function, np.ufunc) or function is TRANSFORMS.get(name):
-            given = [pd.Series(number(x)) if codes_of(x) else x for x in given]
+            given = [pd.Series(number(x)) if codes_of(x) else dates.as_numbers(x) for x in given]
         return _without_overflow(function, given, options, name), False
 
     def _is_summary(self, value: Any) -> bool:

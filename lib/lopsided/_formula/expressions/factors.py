@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import C
 
+from lopsided._formula import dates
 from lopsided._formula.expressions.operators import codes_of, is_factor, is_text, number, text
 from lopsided._numerics import Array
 from lopsided.errors import listing
@@ -21,7 +22,7 @@ def _factor(codes: Array, levels: Any, ordered: bool = False) -> pd.Series:
 
 def _as_factor(x: Any, state: State) -> pd.Series:
     """With the sample's levels first. New ones follow, to be refused by name."""
-    values = pd.Series(x).astype("category")
+    values = pd.Series(text(x) if dates.is_date(x) else x).astype("category")
     levels = state.setdefault("levels", list(values.cat.categories))
     if list(values.cat.categories) == levels:
         return values

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from lopsided._formula import dates
 from lopsided._formula.expressions import bases, factors
 from lopsided._formula.expressions.operators import (
     OPERATORS,
@@ -58,6 +59,7 @@ def _offset(x: Any) -> None:
 
 def _ifelse(test: Any, yes: Any, no: Any) -> Array:
     test = number(test)
+    yes, no = (number(x) if dates.is_date(x) else x for x in (yes, no))
     if is_factor(yes) != is_factor(no) and not (is_text(yes) and is_text(no)):
         yes, no = number(yes), number(no)  # R would take the levels' positions, seldom by intent
     if is_text(yes) or is_text(no):
@@ -81,6 +83,7 @@ def _substr(x: Any, start: int, stop: int) -> pd.Series:
 def _combine(*parts: Any) -> Array:
     if any(map(is_text, parts)):
         parts = tuple(map(text, parts))
+    parts = tuple(number(part) if dates.is_date(part) else part for part in parts)
     return np.concatenate([np.ravel(part) for part in parts])
 
 
@@ -200,6 +203,8 @@ FUNCTIONS: dict[str, Function] = {
     "xor": lambda a, b: OPERATORS["!="](OPERATORS["!"](a), OPERATORS["!"](b)),
     "as.logical": lambda x: OPERATORS["!="](number(x), 0),
     "as.character": text,
+    "as.Date": dates.as_date,
+    "format": dates.formatted,
     "is.na": pd.isna,
     "paste": _paste,
     "paste0": partial(_paste, sep=""),

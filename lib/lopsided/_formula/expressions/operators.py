@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lopsided._formula import dates
 from lopsided._numerics import Array
 from lopsided.errors import listing
 
@@ -19,7 +20,7 @@ def is_factor(x: Any) -> bool:
 
 
 def is_text(x: Any) -> bool:
-    return is_factor(x) or np.asarray(x).dtype.kind in "OUS"
+    return is_factor(x) or (not dates.is_date(x) and np.asarray(x).dtype.kind in "OUS")
 
 
 def codes_of(x: Any) -> dict[Any, float]:
@@ -29,7 +30,9 @@ def codes_of(x: Any) -> dict[Any, float]:
 
 
 def number(x: Any) -> Array:
-    """In double precision. Logicals count as 0 and 1, and value labels as their codes."""
+    """In double precision. Logicals count as 0 and 1, value labels as their codes, dates as R's."""
+    if dates.is_date(x):
+        return dates.to_numbers(x)
     if codes := codes_of(x):
         return np.array([codes[label] for label in x.cat.categories], dtype=float)[x.cat.codes]
     if is_factor(x) or (is_text(x) and any(isinstance(v, str) for v in np.ravel(x))):
@@ -46,6 +49,8 @@ def text(x: Any) -> Array:
             return str(value).upper()
         return f"{value:.15g}" if isinstance(value, float) else str(value)
 
+    if dates.is_date(x):
+        return dates.to_text(x)
     values = np.asarray(x, dtype=object)
     codes, levels = pd.factorize(values.ravel())
     return np.array([*map(spelt, levels), None], dtype=object)[codes].reshape(values.shape)
@@ -69,6 +74,8 @@ def _logical(truth: Any, unknown: Any) -> Any:
 def _arithmetic(function: Callable[..., Any], *operands: Any) -> Any:
     if function is np.add and all(is_text(x) and not codes_of(x) for x in operands):
         return np.add(*map(text, operands))  # Python's way to cross two factors
+    if len({dates.zone_of(x) is None for x in operands if dates.is_date(x)}) > 1:
+        raise TypeError("It mixes a date, in days, with a time, in seconds. Use as.Date()")
     result = function(*map(number, operands))
     return result if function is np.divide else like(result, *operands)
 
@@ -81,6 +88,9 @@ def _sign(function: Callable[..., Any], *operands: Any) -> Any:
 
 def _comparable(a: Any, b: Any) -> tuple[Array, Array]:
     """Both as numbers if they can be, and otherwise both as text."""
+    if dated := [x for x in (a, b) if dates.is_date(x)]:
+        zone = dates.zone_of(max(dated, key=np.size))  # a column's, and not a constant's
+        a, b = (number(dates.in_zone(x, zone)).reshape(np.shape(x)) for x in (a, b))
     if all(not is_text(x) or codes_of(x) for x in (a, b)) and not (is_factor(a) and is_factor(b)):
         if is_whole(a) and is_whole(b):
             return np.asarray(a), np.asarray(b)
@@ -96,7 +106,7 @@ def _comparable(a: Any, b: Any) -> tuple[Array, Array]:
 
 def _ranks(a: Any, b: Any) -> tuple[Array, Array]:
     """Both sides of ``<``, where an ordered factor counts by the order of its levels."""
-    if all(not is_text(x) or codes_of(x) for x in (a, b)):
+    if any(map(dates.is_date, (a, b))) or all(not is_text(x) or codes_of(x) for x in (a, b)):
         return _comparable(a, b)
     factor = next((x for x in (a, b) if is_factor(x)), None)
     if factor is None and is_text(a) and is_text(b):
