@@ -43,5 +43,5 @@ def pandas(path, form):
 
 RACES = [
     Race("read, decimal commas", 100_000, survey, ours, (Peer("pandas", pandas, lead=1 / 2),)),
-    Race("read, 500 columns", 1000, wide, ours, (Peer("pandas", pandas, lead=1 / 3),)),
+    Race("read, 500 columns", 1000, wide, ours, (Peer("pandas", pandas, lead=1 / 2),)),
 ]

@@ -1,8 +1,8 @@
 """Reading data files as people really save them.
 
-``archives`` unpacks. ``delimited`` and ``excel`` give cells, in which ``grid`` finds the table and
-``values`` the types. ``r``, ``readstat`` and ``parquet`` give typed columns, and ``coded`` applies
-their value labels.
+``archives`` unpacks. ``delimited`` and ``excel`` give cells, in which ``grid`` and ``margins`` find
+the table and ``values`` the types. ``r``, ``readstat`` and ``parquet`` give typed columns, and
+``coded`` applies their value labels. Whatever alters the data leaves a note in the ``Reading``.
 """
 
 import warnings
@@ -18,7 +18,7 @@ import pandas as pd
 from lopsided._caller import caller
 from lopsided._files import archives, coded, delimited, values
 from lopsided._files.grid import Grid, find_table, trimmed
-from lopsided._files.reading import Missing, Reading
+from lopsided._files.reading import QUOTED_NA, Missing, Reading
 from lopsided._keywords import checks_keywords
 from lopsided.errors import InputError, LopsidedWarning, check_choice, listing
 
@@ -64,7 +64,8 @@ def read(
     """A CSV, TSV, Excel, Stata, SPSS, SAS, R or Parquet file as a data frame, even if compressed.
 
     The file's form is worked out from its contents. Most options are needed only where that is
-    ambiguous, and the error then names the one to give.
+    ambiguous, and the error then names the one to give. A warning says where anything in the file
+    was altered or left out.
 
     Parameters
     ----------
@@ -125,7 +126,7 @@ def read_numbered(
             frame = coded.decode(content, reading)
     if repeated := [name for name, count in Counter(frame.columns.tolist()).items() if count > 1]:
         reading.note(f"Several columns are named {listing(repeated)}. Rename any that you use.")
-    for note in reading.notes:
+    for note in reading.all_notes():
         warnings.warn(f"{path.name}: {note}", LopsidedWarning, stacklevel=caller()[1])
     return frame
 
@@ -136,7 +137,7 @@ def read_cells(path: Path) -> pd.DataFrame:
     with _naming(path), archives.unpacked(path, reading) as plain:
         cells = find_table(delimited.load(plain, reading), reading)
     text = {
-        j: ["NA" if cell == delimited.QUOTED_NA else cell for cell in trimmed(column).to_pylist()]
+        j: ["NA" if cell == QUOTED_NA else cell for cell in trimmed(column).to_pylist()]
         for j, column in enumerate(cells.columns)
     }
     frame = pd.DataFrame(text, cells.lines, dtype=object).set_axis(cells.names, axis=1)
@@ -157,7 +158,10 @@ def _load(path: Path, reading: Reading) -> Grid | coded.Coded:
     except (InputError, MemoryError, Warning):
         raise
     except Exception as error:  # each library has its own errors for a damaged file
-        raise InputError(f"This cannot be read as {kind}: {error}") from error
+        raise InputError(
+            f"This cannot be read as {kind}: {str(error).rstrip('.')}. It may be damaged or cut "
+            "short. If its own program opens it, save it again from there."
+        ) from error
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from contextlib import suppress
+from dataclasses import replace
 from itertools import groupby, islice
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from lopsided._files import bulk
-from lopsided._files.grid import Block, Grid, Rows, is_figure
-from lopsided._files.reading import Reading
+from lopsided._files import bulk, write_table
+from lopsided._files.grid import Block, Grid
+from lopsided._files.margins import Rows, is_figure
+from lopsided._files.reading import QUOTED_NA, Reading
 from lopsided.errors import InputError
 
-QUOTED_NA = "NA\0"  # no text holds a NUL, so one can mark the cell
 _SAMPLE = 65536
 
 _BYTE_ORDER_MARKS = {
@@ -46,13 +47,31 @@ def load(path: Path, reading: Reading) -> Grid:
         separator = {"tab": "\t", "\\t": "\t"}.get(separator or "", separator) or _separator(start)
         if len(separator) != 1:
             raise InputError(f"The separator must be one character, not {separator!r}.")
+        content = write_table.with_doubled_quotes(content, separator)
+        content, named = write_table.with_heading_for_row_names(content, start, separator)
         content = _marking_quoted_na(content, separator)
         grid = _with_block(content, separator, reading)
         grid = grid or Grid(_rows(content, separator)[0], separator)
     finally:
         csv.field_size_limit(limit)
-    _mention_swallowed_rows(grid.rows, separator, reading)
-    return grid
+    if b'"' in content:
+        _mention_swallowed_rows(grid.rows, separator, reading)
+    if not content.endswith((b"\n", b"\r")):
+        _mention_cut_end(grid.rows, reading)
+    return replace(grid, header=1) if named else grid
+
+
+def _mention_cut_end(rows: Rows, reading: Reading) -> None:
+    """Many whole files lack the last line's end, so the last cell must look cut as well."""
+    recent = [row for row in islice(reversed(rows.values()), 50) if row]
+    if len(recent) < 6 or len(recent[0]) != len(recent[1]):
+        return
+    last, *before = (row[-1] for row in recent[:-1])  # the earliest may be the header
+    if len(last) < min(map(len, before)) and all(map(is_figure, before)):
+        reading.note(
+            f"The file stops at {last!r}, which is shorter than the values above it, and has no "
+            "end of line. Was it cut short?"
+        )
 
 
 def _mention_swallowed_rows(rows: Rows, separator: str, reading: Reading) -> None:
@@ -89,7 +108,7 @@ def _with_block(content: bytes, separator: str, reading: Reading) -> Grid | None
         width = len(next(filter(None, reversed(head.values())), []))
         if (columns := bulk.columns(content, *found, separator, width)) is None:
             return None
-        tail = _rows(content[found[1] :], separator, line + len(columns[0]))[0]
+        tail = _rows(content[found[1] :], separator, line + sum(map(len, columns[0])))[0]
     except InputError:  # a cut may have fallen inside quotation marks
         return None
     if not any(is_figure(cell) for cell in next(filter(None, tail.values()), [])):
@@ -177,6 +196,8 @@ def _separator(start: str) -> str:
 
     A decimal comma, or a semicolon inside values, is as regular in the data but not in the header.
     """
+    if write_table.is_spaced(start):
+        return " "
     name, *lines = start.split() or [""]
     if lines and all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in lines) and "," not in name:
         return ";"  # one column, with decimal commas

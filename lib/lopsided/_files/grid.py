@@ -1,26 +1,21 @@
-"""From a grid of cells to the table in it: past titles, empty rows and footnotes."""
+"""From a grid of cells to the table in it: its names, and its columns as text."""
 
-import re
+import datetime
 import unicodedata
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lopsided._files import plain
+from lopsided._files import margins, plain
+from lopsided._files.margins import Rows, count_filled, is_filled
 from lopsided._files.reading import Reading
 from lopsided._numerics import Array
-from lopsided.errors import InputError
-
-Rows = dict[int, list[Any]]  # by line number
-
-_FIGURE = re.compile(r"\s*[-+−]?[.,]?\d[\d.,]*([eE][-+]?\d+)?\s*")
-_MOST_CELLS = 400  # that are tested for figures, to tell the header from the data
+from lopsided.errors import InputError, listing
 
 
 @dataclass(frozen=True)
@@ -28,7 +23,7 @@ class Block:
     """Consecutive lines of equal width, by columns."""
 
     first: int
-    columns: list[pa.ChunkedArray]
+    columns: list[list[pa.Array]]  # each in one piece or more
 
 
 @dataclass(frozen=True)
@@ -37,58 +32,68 @@ class Grid:
     separator: str | None = None  # None in a spreadsheet
     block: Block | None = None
     merged: list[tuple[range, range]] = field(default_factory=list)  # lines and columns
+    places: Sequence[int] | None = None  # of a spreadsheet's columns, where unused ones are gone
+    header: int | None = None  # its line, where the file's form leaves no doubt
 
 
 @dataclass(frozen=True)
 class Cells:
-    """A table as text. ``native`` marks, by column, what a spreadsheet held as numbers."""
+    """A table as text."""
 
     names: list[str]
     lines: Array
     columns: list[pa.Array]
-    native: dict[int, Array]
+    native: dict[int, Array]  # by column, the cells that a spreadsheet held as numbers
+    dated: dict[int, Array]  # and those that it held as dates
+    title: str
 
 
 def find_table(grid: Grid, reading: Reading) -> Cells:
-    rows = {line: row for line, row in grid.rows.items() if any(map(_filled, row))}
+    rows = {line: row for line, row in grid.rows.items() if any(map(is_filled, row))}
     if not rows:
         raise InputError("The file is empty.")
-    header = _header_line(rows) if reading.header is None else reading.header
+    header = reading.header or grid.header or margins.header_line(rows)
     if header not in rows:
         raise InputError(f"Line {header} is empty, so it cannot be the header.")
+    title = margins.title(rows, header, reading)
     names = rows[header]
+    repeats = [line for line, row in rows.items() if line > header and row == names]
     body = {line: row for line, row in rows.items() if line > header and row != names}
     for span, places in grid.merged:  # a name may reach down from an upper row of the header
         if span[0] < header <= span[-1] and span[0] in rows and places[0] < len(names):
             names[places[0]] = rows[span[0]][places[0]]
     _fill_merged(body, grid.merged, reading)
-    _drop_footer(body, len(names), reading)
+    margins.drop_footer(body, len(names), reading)
     if grid.separator in ("\t", " ") and _has_row_names(body, names):
         names = ["", *names]
-    width = len(names)
-    named = max(j for j, name in enumerate(names) if _filled(name)) + 1
-    for line, row in body.items():
-        if len(row) != width:
-            if len(row) < named or any(map(_filled, row[width:])):
-                raise _ragged(line, len(row), header, width)
-            body[line] = (row + [""] * width)[:width]
+    _make_rectangular(body, names, header)
 
-    flat, size = list(chain.from_iterable(zip(*body.values(), strict=True))), len(body)
-    native = np.zeros((width, size), dtype=bool)
+    width, size = len(names), len(body)
+    flat = list(chain.from_iterable(zip(*body.values(), strict=True)))
+    native, dated = np.zeros((2, width, size), dtype=bool)
     if grid.separator is None:
         native.flat[:] = [type(cell) in (int, float) for cell in flat]
+        dated.flat[:] = [isinstance(cell, datetime.date) for cell in flat]
         flat = list(map(_as_text, flat))
     text, lines = strings(flat), np.array(list(body), dtype=np.int64)
-    columns = [text.slice(j * size, size) for j in range(width)]
     if grid.block:
-        lines, columns = _with_block(lines, columns, grid.block, names, header)
-    labels = [" ".join(_trim(str(name)).split()).removesuffix(".0").rstrip("\0") for name in names]
+        lines, columns, more = _with_block(lines, text, grid.block, names, header)
+        repeats += more
+    else:
+        columns = [text.slice(j * size, size) for j in range(width)]
+    if repeats:
+        reading.note(
+            f"The header stands again in line {listing(sorted(repeats))}, and was left out."
+        )
+    labels = _labels(names, reading)
     wanted = [j for j in range(width) if labels[j] or not _equal(columns[j], "").all()]
     return Cells(
-        [labels[j] or f"column_{j + 1}" for j in wanted],
+        [labels[j] or f"column_{(grid.places or range(width))[j] + 1}" for j in wanted],
         lines,
         [columns[j] for j in wanted],
-        {k: native[j] for k, j in enumerate(wanted) if native[j].any()},
+        _by_column(native[wanted]),
+        _by_column(dated[wanted]),
+        title,
     )
 
 
@@ -109,36 +114,71 @@ def respelt(cells: pa.Array, spell: Callable[[str], str]) -> pa.Array:
     return cells if spelt.equals(coded.dictionary) else spelt.take(coded.indices)
 
 
-def is_figure(cell: Any) -> bool:
-    return bool(_FIGURE.fullmatch(str(cell)))
+def _labels(names: list[Any], reading: Reading) -> list[str]:
+    """The names without their padding, and each on one line."""
+    given = [_trim(_as_text(name)).rstrip("\0") for name in names]
+    labels = [" ".join(name.split()) for name in given]
+    if changed := [label for label, name in zip(labels, given, strict=True) if label != name]:
+        reading.note(f"Line breaks and runs of spaces became one space in {listing(changed)}.")
+    return labels
+
+
+def _by_column(marks: Array) -> dict[int, Array]:
+    return {int(j): marks[j] for j in np.flatnonzero(marks.any(axis=1))}
+
+
+def _make_rectangular(body: Rows, names: list[Any], header: int) -> None:
+    """Only empty cells at the end of a row may be more or fewer than the header's."""
+    width = len(names)
+    named = next(j for j in range(width, 0, -1) if is_filled(names[j - 1]))
+    for line, row in body.items():
+        if len(row) == width:
+            continue
+        if len(row) < named and line == next(reversed(body)):
+            raise InputError(
+                f"Line {line} has {len(row)} cells, but the header on line {header} has {width}. "
+                "It is the last line. Was the file cut short?"
+            )
+        if len(row) < named or any(map(is_filled, row[width:])):
+            raise _ragged(line, len(row), header, width)
+        body[line] = (row + [""] * width)[:width]
 
 
 def _with_block(
-    lines: Array, columns: list[pa.Array], block: Block, names: list[Any], header: int
-) -> tuple[Array, list[pa.Array]]:
-    """All the rows in order, without the block's empty ones and its repeats of the header."""
-    size, width, at = len(block.columns[0]), len(names), int(np.searchsorted(lines, block.first))
-    parts = list(block.columns)
-    for extra in parts[width:]:
-        if not (empty := _equal(extra, "")).all():
-            raise _ragged(block.first + int(empty.argmin()), len(parts), header, width)
-    if len(parts) < width:
-        parts += [pa.chunked_array([strings([""] * size)])] * (width - len(parts))
-    dropped, leading = [], pc.utf8_trim_whitespace(parts[0])
-    for pattern in ([""] * width, names):
-        rows = np.flatnonzero(pc.equal(leading, pattern[0].strip()))
-        for part, cell in zip(parts[1:], pattern[1:], strict=False):
-            if not rows.size:
-                break
-            rows = rows[_equal(part.take(rows), cell)]
-        dropped += (rows + at).tolist()
+    lines: Array, text: pa.Array, block: Block, names: list[Any], header: int
+) -> tuple[Array, list[pa.Array], list[int]]:
+    """The lines and columns with the block in its place, and its lines that repeat the header.
+
+    ``text`` holds the cells of the other rows, column after column.
+    """
+    size, width = sum(map(len, block.columns[0])), len(names)
+    others, at = len(lines), int(np.searchsorted(lines, block.first))
+    for extra in block.columns[width:]:
+        if not (empty := _equal(pa.concat_arrays(extra), "")).all():
+            raise _ragged(block.first + int(empty.argmin()), len(block.columns), header, width)
+    parts = block.columns[:width]
+    parts += [[strings([""] * size)] for _ in range(width - len(parts))]
+    columns = [
+        pa.concat_arrays(
+            [text.slice(j * others, at), *part, text.slice(j * others + at, others - at)]
+        )
+        for j, part in enumerate(parts)
+    ]
     lines = np.r_[lines[:at], block.first + np.arange(size), lines[at:]]
-    pairs = zip(columns, parts, strict=False)
-    columns = [pa.concat_arrays([x.slice(0, at), *part.chunks, x.slice(at)]) for x, part in pairs]
-    if not dropped:
-        return lines, columns
-    kept = np.delete(np.arange(len(lines)), dropped)
-    return lines[kept], [column.take(kept) for column in columns]
+    empty, repeats = (_rows_equal(columns, row) for row in ([""] * width, names))
+    if not empty.size and not repeats.size:
+        return lines, columns, []
+    kept = np.delete(np.arange(len(lines)), np.r_[empty, repeats])
+    return lines[kept], [column.take(kept) for column in columns], lines[repeats].tolist()
+
+
+def _rows_equal(columns: list[pa.Array], cells: list[str]) -> Array:
+    rows = np.flatnonzero(_equal(columns[0], cells[0]))
+    for column, cell in zip(columns[1:], cells[1:], strict=True):
+        if not rows.size:
+            break
+        rows = rows[_equal(column.take(rows), cell)]
+    return rows
 
 
 def _equal(cells: pa.Array, text: str) -> Array:
@@ -148,7 +188,8 @@ def _equal(cells: pa.Array, text: str) -> Array:
 def _ragged(line: int, cells: int, header: int, width: int) -> InputError:
     return InputError(
         f"Line {line} has {cells} cells, but the header on line {header} has {width}. "
-        "Is a separator missing, or is one inside a value left unquoted?"
+        "Is a separator missing, or is one inside a value left unquoted? If the wrong one was "
+        "taken, name it (separator=, or --separator)."
     )
 
 
@@ -157,7 +198,7 @@ def _fill_merged(body: Rows, merged: list[tuple[range, range]], reading: Reading
     filled = []
     for lines, places in merged:
         first = body.get(lines[0], [])
-        if places[0] < len(first) and (len(places) == 1 or _count_filled(first) > 1):
+        if places[0] < len(first) and (len(places) == 1 or count_filled(first) > 1):
             for row in (body[line] for line in lines if line in body):
                 for j in range(places[0], min(places[-1] + 1, len(row))):
                     row[j] = first[places[0]]
@@ -176,60 +217,7 @@ def _as_text(cell: Any) -> str:
     return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
 
 
-def _filled(cell: Any) -> bool:
-    return not isinstance(cell, str) or bool(cell.strip())
-
-
-def _count_filled(row: list[Any]) -> int:
-    try:
-        return len(row) - list(map(str.strip, row)).count("")
-    except TypeError:  # a spreadsheet's numbers
-        return sum(map(_filled, row))
-
-
-def _header_line(rows: Rows) -> int:
-    """The first row that is about as full as the table. Titles are narrower."""
-    start = dict(islice(rows.items(), 300))
-    lines = list(start)
-    counts = {line: _count_filled(row) for line, row in start.items()}
-    later = [start[line] for line in lines[len(lines) // 2 :]]
-    later = later[:: 1 + min(sum(map(len, later)) // _MOST_CELLS, len(later) // 5)]
-    figures = Counter(j for row in later for j, cell in enumerate(row) if is_figure(cell))
-    numeric = [j for j, count in figures.items() if 2 * count > len(later)]
-
-    def figures_in(line: int) -> list[bool]:
-        return [is_figure(start[line][j]) for j in numeric if j < len(start[line])]
-
-    usual = Counter(counts[line] for line in lines[len(lines) // 2 :]).most_common(1)[0][0]
-    least = max(usual - 1, min(usual, 2))
-    wide = [line for line in lines if counts[line] >= least]
-    header = wide[0]
-    for line in wide[1:]:
-        remark = str(start[header][0]).startswith("#") or counts[header] < counts[line]
-        if not remark or any(figures_in(line)):
-            break
-        header = line
-    if numeric and len(lines) > 1 and all(figures_in(header)):
-        raise InputError(
-            f"Line {header} holds numbers where the columns' names should be. Add a row of names, "
-            "or say which line has them (header=, or --header)."
-        )
-    return header
-
-
-def _drop_footer(body: Rows, width: int, reading: Reading) -> None:
-    while len(body) > 1 and width > 1:
-        line = next(reversed(body))
-        first, *rest = (str(cell).strip() for cell in body[line] if _filled(cell))
-        is_total = re.fullmatch(r"(?i)(grand )?(totals?|sum|summe|gesamt):?", first)
-        is_remark = not any(map(is_figure, rest)) and len(rest) < width / 2
-        if not is_total and not (is_remark and re.search(r"^#|[^\W\d]{2}:? +\S|^\(\d+ row", first)):
-            return
-        reading.note(f"Line {line} was left out as a footer: {first!r}.")
-        del body[line]
-
-
 def _has_row_names(body: Rows, names: list[Any]) -> bool:
     """R's write.table gives the column of row names no heading."""
-    longer = all(len(row) == len(names) + 1 and _filled(row[-1]) for row in body.values())
+    longer = all(len(row) == len(names) + 1 and is_filled(row[-1]) for row in body.values())
     return bool(body) and longer

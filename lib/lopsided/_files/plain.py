@@ -26,13 +26,14 @@ class Plain:
     numbers: Array
     mark: str  # empty where no cell has one
     text: pa.Array  # null where missing
+    first: str  # the first cell, as it was written
 
 
 def read(columns: list[pa.Array], missing: list[str]) -> list[Plain | None]:
     """One answer for each of these equally long columns."""
 
     def attempt(batch: list[int]) -> list[Any]:
-        found = _together([columns[j] for j in batch], missing)
+        found = _together([columns[j] for j in batch], [firsts[j] for j in batch], missing)
         return found or ([attempt([j])[0] for j in batch] if batch[1:] else [None])
 
     firsts = {j: column[0].as_py() for j, column in enumerate(columns) if len(column)}
@@ -53,7 +54,7 @@ def buffers(cells: pa.Array) -> tuple[Array, Array]:
     return offsets - offsets[0] if offsets[0] else offsets, data
 
 
-def _together(batch: list[pa.Array], missing: list[str]) -> list[Plain]:
+def _together(batch: list[pa.Array], first_cells: list[str], missing: list[str]) -> list[Plain]:
     cells, rows = pa.concat_arrays(batch) if batch[1:] else batch[0], len(batch[0])
     offsets, data = buffers(cells)
     if not data.size:
@@ -89,8 +90,8 @@ def _together(batch: list[pa.Array], missing: list[str]) -> list[Plain]:
         return []
     if (present & ~(abs(numbers) < 1e15)).any():  # 16 digits, or a word such as -inf
         return []
-    ends = offsets[::rows]
+    marked = [mark * bool(marks[a:b].any()) for a, b in pairwise(offsets[::rows].tolist())]
     return [
-        Plain(numbers[k * rows :][:rows], mark * bool(marks[a:b].any()), text.slice(k * rows, rows))
-        for k, (a, b) in enumerate(pairwise(ends))
+        Plain(values, marked[k], text.slice(k * rows, rows), first_cells[k])
+        for k, values in enumerate(numbers.reshape(-1, rows))
     ]

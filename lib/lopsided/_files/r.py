@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from rdata.parser import CharFlags, RObject, RObjectType
 from lopsided._files import r_stream
 from lopsided._files.coded import Coded
 from lopsided._files.reading import Reading
+from lopsided._formula import dates
+from lopsided._memory import refuse_beyond_memory
 from lopsided.errors import InputError, listing
 
 _NULLABLE = {RObjectType.LGL: "boolean", RObjectType.INT: "Int32"}
@@ -48,6 +51,12 @@ class _Converter:
     def frame(self, node: RObject) -> Coded:
         rows = self.attribute(_unwrapped(node), "row.names")
         size = abs(rows[1]) if len(rows) == 2 and pd.isna(rows[0]) else len(rows)
+        refuse_beyond_memory("The frame", size, len(self.entries(node)), "Save a part of it.")
+        if size and isinstance(rows[0], str) and not all(str(name).isdigit() for name in rows):
+            self.reading.note(
+                f"The row names, such as {rows[0]!r}, were left out. To keep them, make them a "
+                "column in R."
+            )
         names, parts, labels, events, lost = [], [], {}, {}, []
         for name, part in self.entries(node):
             values = self.column(part := _unwrapped(part))
@@ -56,6 +65,8 @@ class _Converter:
                 continue
             if "haven_labelled" in self.attribute(part, "class"):
                 values, labels[name] = self.labelled(pd.Series(values), part)
+            elif {"Date", "POSIXct", "difftime"}.intersection(self.attribute(part, "class")):
+                values = self.timed(name, values, part)
             elif isinstance(values, pd.Categorical) and len(values.categories) == 2:
                 events[name] = values.categories[1]  # as glm has it
             names.append(name)
@@ -78,6 +89,29 @@ class _Converter:
             codes = np.append(merged, -1)[values.to_numpy(dtype=int, na_value=0) - 1]
             return pd.Categorical.from_codes(codes, list(distinct), "ordered" in classes)
         return values
+
+    def timed(self, name: str, values: Any, node: RObject) -> Any:
+        """A Date as dates, and a POSIXct as times with a zone. A difftime stays in its unit."""
+        classes = self.attribute(node, "class")
+        if "difftime" in classes:
+            unit = next(iter(self.attribute(node, "units")), "unknown units")
+            self.reading.note_column(name, f"the durations were read as numbers of {unit}.")
+            return values
+        zone = self.zone(name, node) if "POSIXct" in classes else None
+        try:
+            return dates.from_numbers(pd.Series(values).astype(float), zone).array
+        except ValueError:
+            self.reading.note_column(name, "a date is out of range, so all stay R's numbers.")
+            return values
+
+    def zone(self, name: str, node: RObject) -> str:
+        """R shows a time without a zone in that of the computer, which the file does not record."""
+        zone = next(iter(self.attribute(node, "tzone")), None)
+        if zone:
+            with suppress(KeyError, ValueError, OSError):
+                return ZoneInfo(zone).key
+        self.reading.note_column(name, "the times have no known zone, and are shown in UTC.")
+        return "UTC"
 
     def labelled(self, values: pd.Series, node: RObject) -> tuple[Any, dict[Any, str]]:
         """A column that haven read from Stata or SPSS, with SPSS's codes for missing."""
@@ -119,6 +153,7 @@ class _Converter:
             return pd.array([_spelt(x, penalty) for x in numbers], dtype="string")
         if recipe in (b"compact_intseq", b"compact_realseq"):
             count, start, step = state.value
+            refuse_beyond_memory("A sequence", int(count), 1, "Save a part of the frame.")
             values = start + step * np.arange(int(count))
             return pd.array(values, dtype="Int32") if recipe == b"compact_intseq" else values
         return None

@@ -11,6 +11,9 @@ from lopsided.errors import InputError, check_choice, listing, suggestion
 Missing = str | float | Iterable[Any] | Mapping[str, Any] | None
 Table = TypeVar("Table")
 
+QUOTED_NA = "NA\0"  # no text holds a NUL, so one can mark the cell
+MISSING = ["", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", r"\N", QUOTED_NA]
+
 
 @dataclass
 class Reading:
@@ -22,10 +25,19 @@ class Reading:
     labels: bool = True
     missing: Missing = None
     notes: list[str] = field(default_factory=list)
+    altered: dict[str, list[str]] = field(default_factory=dict)  # each note's columns
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)
+
+    def note_column(self, name: str, sentence: str) -> None:
+        """Columns that get the same sentence share one note."""
+        self.altered.setdefault(sentence, []).append(name)
+
+    def all_notes(self) -> list[str]:
+        shared = [f"In {listing(names)}, {sentence}" for sentence, names in self.altered.items()]
+        return self.notes + shared
 
     def choose(self, tables: Mapping[str, Table]) -> Table:
         """The table that ``sheet`` names, or the only one."""
