@@ -16,7 +16,7 @@ dependencies:
   - joblib>=1.4
   - jupyter_client>=8.0
   - markdown-it-py>=3.0
-  - markupsafe>=2.1
+  - markupsafe>=2.1.2
   - matplotlib>=3.9
   - mdit-py-plugins>=0.4
   - nbclient>=0.8
@@ -26,12 +26,12 @@ dependencies:
   - numpy>=2.0
   - openpyxl>=3.1
   - packaging>=23.0
-  - pandas>=2.2
+  - pandas>=2.2.2
   - papermill>=2.6
   - pillow>=10.0
   - platformdirs>=4.0
-  - psutil>=5.9
-  - pyarrow>=16
+  - psutil>=5.9.4
+  - pyarrow>=24
   - pygments>=2.17
   - pyreadstat>=1.3.3
   - pytest>=8.0
