@@ -1,6 +1,5 @@
 """The Monte Carlo designs of section 6: one standard normal regressor with a slope of one."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Literal
@@ -9,7 +8,6 @@ import numpy as np
 from scipy.integrate import quad
 from scipy.special import expit
 
-import lopsided as lp
 from lopsided._methods.rare_events.solve import relogit as solve
 
 from ..longer import Longer
@@ -135,24 +133,15 @@ def _gaps(risks: dict[str, np.ndarray]) -> tuple[np.ndarray, float]:
 
 def corrected(sample: Sample, correction: Correction) -> dict[str, float | tuple[float, float]]:
     """Sections 6.2 and 6.3: coefficients, both kinds of standard error, and risks."""
-    fit = partial(
-        lp.relogit, sample.y, sample.X[:, 1:], prevalence=sample.prevalence, correction=correction
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", lp.LopsidedWarning)  # few events are the point here
-        fits = {
-            "logit": fit(bias=None, cov_type="information"),
-            "white": fit(bias=None, cov_type="robust"),
-            "corrected": fit(),
-        }
-    risks = _risks(
-        fits["logit"].params.to_numpy(),
-        fits["corrected"].params.to_numpy(),
-        fits["corrected"].cov_params().to_numpy(),
-    )
+    usual = solve(sample.X, sample.y, sample.prevalence, correction)
+    white = solve(sample.X, sample.y, sample.prevalence, correction, robust=True)
+    recommended = white.corrected if correction == "weighting" else usual.corrected
+    risks = _risks(usual.uncorrected.estimate, recommended.estimate, recommended.covariance)
     values: dict[str, float | tuple[float, float]] = dict(_risk_parameters(risks))
-    for version, one in fits.items():
-        values[f"{version} b0"], values[f"{version} b1"] = zip(one.params, one.bse, strict=True)
+    fits = {"logit": usual.uncorrected, "white": white.uncorrected, "corrected": recommended}
+    for version, fit in fits.items():
+        for j in (0, 1):
+            values[f"{version} b{j}"] = fit.estimate[j], np.sqrt(fit.covariance[j, j])
     return values
 
 
