@@ -8,9 +8,16 @@ import pytest
 
 import lopsided as lp
 
+# These start other programs, so a test that uses one is slow.
+SLOW_FIXTURES = {"browser", "cluster", "command", "typeset"}
 
+
+@pytest.hookimpl(tryfirst=True)  # before -m chooses by the marks
 def pytest_collection_modifyitems(items):
     """The files that start programs go first, so that no worker is left alone with one."""
+    for item in items:
+        if SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
     items.sort(key=lambda item: item.path.parent.name not in ("cli", "project"))
 
 

@@ -28,6 +28,7 @@ def table(tmp_path_factory):
     return pd.read_csv(csv)
 
 
+@pytest.mark.slow
 def test_every_method_is_studied(table):
     def studied(family, study=""):
         return set(table["method"][table["family"].eq(family) & table["study"].str.match(study)])
@@ -41,6 +42,7 @@ def test_every_method_is_studied(table):
     assert {f"The {link} link" for link in LINKS if link != "logit"} <= set(table["study"])
 
 
+@pytest.mark.slow
 def test_every_interval_is_studied_at_two_sizes(table):
     assert set(table["quantity"]) == {
         *("coefficients", "predict", "relative_risk", "first_difference"),
@@ -49,6 +51,7 @@ def test_every_interval_is_studied_at_two_sizes(table):
     assert table.groupby(["family", "study", "method"])["design"].nunique().ge(2).all()
 
 
+@pytest.mark.slow
 def test_the_committed_figures_have_every_cell(table):
     saved, key = (
         pd.read_csv(STUDY.parents[1] / "docs" / "coverage.csv"),

@@ -42,6 +42,7 @@ def test_recorded(family, case, monkeypatch):
 
 
 @CASES
+@pytest.mark.slow
 def test_live(family, case):
     need_r(case.packages, case.optional)
     comparison = compare(case, family)
@@ -63,6 +64,7 @@ def test_a_wrong_answer_and_a_stale_recording_are_both_caught(monkeypatch):
             compare(stale, "rare_events")
 
 
+@pytest.mark.slow
 def test_requiring_r_forbids_falling_back(monkeypatch):
     monkeypatch.setenv("LOPSIDED_R", "require")
     case = replace(parity.cases_of("rare_events")[0], packages=("nosuchpackage",))
@@ -70,6 +72,7 @@ def test_requiring_r_forbids_falling_back(monkeypatch):
         compare(case, "rare_events")
 
 
+@pytest.mark.slow
 def test_text_reaches_r_as_text():
     need_r()
     text = '"); stop("ran") #'
@@ -79,6 +82,7 @@ def test_text_reaches_r_as_text():
     assert list(answer["n"]) == [len(text)] * 2
 
 
+@pytest.mark.slow
 def test_starting_r_leaves_later_processes_their_own_python():
     need_r()
     script = "import os, sys; print(sys.version, os.environ.get('LD_LIBRARY_PATH'))"

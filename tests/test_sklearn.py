@@ -66,6 +66,7 @@ def test_the_estimator_checks_pass(classifier):
 
 
 @pytest.mark.parametrize("kind", [PriorCorrected, RareEventsLogit])
+@pytest.mark.slow
 def test_the_docstring_example_gives_what_it_shows(kind):
     names = {"lp": lp, "pd": pd, kind.__name__: kind}
     example = doctest.DocTestParser().get_doctest(kind.__doc__, names, kind.__name__, None, 0)
@@ -102,6 +103,7 @@ def test_a_classifier_that_rebalances_is_corrected(classifier):
     ],
     ids=lambda classifier: type(classifier).__name__,
 )
+@pytest.mark.slow
 def test_other_models_come_near_the_truth_too(classifier):
     model = PriorCorrected(classifier, prevalence=Y.mean()).fit(X[KEPT], Y[KEPT])
     assert_near_the_truth(model, within=0.3)

@@ -270,11 +270,13 @@ def report(line):
 
 
 @pytest.mark.parametrize("line", [f"{SUPPLEMENTARY} --prevalence 25%", AUXILIARY, SEL])
+@pytest.mark.slow
 def test_a_report_without_r(line, monkeypatch):
     monkeypatch.setenv("LOPSIDED_R", "off")
     assert "the same code on the data that ships" in report(line)
 
 
+@pytest.mark.slow
 def test_a_report_keeps_awkward_names_as_text_in_the_page_and_in_r():
     Path("odd {file}.csv").write_text(awkward(SAMPLE).to_csv(index=False) + "Source: a survey")
     words = report("relogit 'odd {file}.csv' --formula 'd ~ .' --prevalence 1%")

@@ -77,6 +77,7 @@ def test_names_that_differ_only_in_signs_learn_their_own_scale():
 
 
 @pytest.mark.filterwarnings("ignore:The standard error")
+@pytest.mark.slow
 def test_a_rows_prediction_does_not_depend_on_its_company():
     rng = np.random.default_rng(12)
     numbers = ["age", "educ", "`net.income`", "`hours worked`"]

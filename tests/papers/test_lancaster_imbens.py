@@ -6,6 +6,7 @@ import pytest
 from papers.lancaster_imbens import designs, theory
 
 
+@pytest.mark.slow
 def test_the_variances_of_section_4_are_the_limits_of_the_sandwiches():
     beta = np.array([-1.0, 1.5, 0.5])
     design = designs.Design(0, tuple(beta), theory.prevalence(beta), h=0.4, n=200_000)

@@ -10,6 +10,7 @@ from papers.sel.designs import Design
 from papers.sel.stream import RStream
 
 
+@pytest.mark.slow
 def test_the_authors_samples_give_their_least_squares_and_gmm_rows():
     design = Design(n=50)
     estimators = {"ls": designs.ls, "gmm": designs.gmm}

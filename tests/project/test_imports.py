@@ -65,6 +65,7 @@ def test_estimators_know_nothing_of_frames_files_or_plots():
     assert used & {"pandas", "formulaic", "pathlib", *HEAVY} == set()
 
 
+@pytest.mark.slow
 def test_importing_loads_next_to_nothing_and_fitting_no_jupyter_plots_or_r():
     assert loaded_by("import lopsided") & {"numpy", "pandas", "numba", *HEAVY} == set()
     fit = "lp.relogit('conflict ~ power', lp.datasets.load('mid')).summary().to_html()"

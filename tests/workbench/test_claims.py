@@ -27,6 +27,7 @@ def twins(replications=400, designs=("d",), worse=1.05):
     return wb.measuring(study(replications, designs, **pair), {"x": 0})
 
 
+@pytest.mark.slow
 def test_a_paired_error_is_the_spread_over_repeated_studies():
     repeats = [str(k) for k in range(100)]
     measure = twins(400, repeats)

@@ -82,6 +82,7 @@ def test_awkward_names_and_every_greek_letter_compile(tmp_path, typeset):
 @pytest.mark.skipif(
     not (shutil.which("actionlint") or os.environ.get("CI")), reason="no actionlint"
 )
+@pytest.mark.slow
 def test_the_workflows_pass_actionlint(tmp_path):
     for folder, options in (("python", []), ("r", ["--from-r"])):
         assert (

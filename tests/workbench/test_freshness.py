@@ -122,6 +122,7 @@ def test_a_changed_data_file_starts_afresh(modules, engine, reader):
     assert largest(design, **engine) == (8, 0)
 
 
+@pytest.mark.slow
 def test_what_another_program_gave_is_never_served(tmp_path):
     def generate(design, rng):
         return subprocess.call([sys.executable, "-S", "-c", ""])

@@ -13,7 +13,7 @@ from lopsided import workbench as wb
 from lopsided.workbench.r_bridge import bridge
 
 needs_r = pytest.mark.skipif(bridge.policy() != "require" and not bridge.available(), reason="no R")
-pytestmark = pytest.mark.filterwarnings("ignore::lopsided.LopsidedWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::lopsided.LopsidedWarning")]
 
 SCRIPT = """
 rm(list = ls())
@@ -100,7 +100,6 @@ def test_a_second_call_in_one_step_goes_on_with_the_stream():
 
 
 @needs_r
-@pytest.mark.slow
 def test_r_that_hangs_or_fails_to_draw_is_counted():
     generate = wb.r("function(d, i) { while (i == 2) {}; if (i == 3) stop('no luck'); i }")
     runs = run(generate, {"e": wb.r("function(x) c(b = x)")}, replications=4, timeout=1)
@@ -186,7 +185,6 @@ def test_no_factor_is_dropped_in_silence():
         run(wb.r("function(n, rho = 0) n"), {}, wb.grid(n=5, r=0.5))
 
 
-@pytest.mark.slow
 def test_without_r_the_error_says_how_to_get_it():
     code = "import sys; sys.modules['rpy2'] = None; import lopsided.workbench as wb; wb.r('sum')"
     said = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr

@@ -115,6 +115,7 @@ def test_firth_finds_the_highest_peak_of_small_samples_with_long_tails():
     assert several  # some of the samples do have a lower peak
 
 
+@pytest.mark.slow
 def test_the_conditional_likelihood_is_a_sum_over_every_choice_of_events():
     rng = np.random.default_rng(2)
     sets = rng.permutation(np.repeat(np.arange(12), rng.integers(1, 8, 12)))

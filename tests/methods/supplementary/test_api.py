@@ -118,6 +118,7 @@ def test_marginal_effects_by_hand():
     assert effects.loc[("region", "south - east"), "estimate"] == pytest.approx(south - east)
 
 
+@pytest.mark.slow
 def test_the_errors_of_marginal_effects_match_their_spread():
     tables = [fit(*draw(800, seed), formula="~ x + z").marginal_effects() for seed in range(150)]
     spread = np.std([table["estimate"] for table in tables], axis=0)

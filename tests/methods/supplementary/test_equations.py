@@ -158,6 +158,7 @@ def check_errors(draw, method, model, q, truth, replications=200):
 
 @pytest.mark.parametrize("method", sorted({*KNOWN, *UNKNOWN} - {"conditional_ml"}))
 @pytest.mark.parametrize("scheme", ["independent", "stratified", "overlapping"])
+@pytest.mark.slow
 def test_coverage(people, method, scheme):
     n = 3000 if method in UNKNOWN else 1500
     people.rng = np.random.default_rng(2)
@@ -172,6 +173,7 @@ def test_coverage(people, method, scheme):
 
 @pytest.mark.parametrize(("model", "theta"), SEVERAL)
 @pytest.mark.parametrize("method", ["calibrated", "gmm"])
+@pytest.mark.slow
 def test_polytomous_coverage(model, theta, method):
     population = Population(model, theta)
     check_errors(lambda: population.draw(400, 600), method, model, population.q, theta, 150)

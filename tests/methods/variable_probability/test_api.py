@@ -307,6 +307,7 @@ def test_el_test_counts_a_repeated_column_once(data):
     assert twice.statistic == pytest.approx(lp.el_test(data["z"], 0.1).statistic)
 
 
+@pytest.mark.slow
 def test_numba_is_loaded_only_by_a_fit_that_needs_it():
     code = (
         "import sys, lopsided as lp; lp.sel; lp.el_test([1, 3], 2); print('numba' in sys.modules)"

@@ -223,6 +223,7 @@ def test_a_nonlinear_fit_is_the_linear_one_reparameterised():
 
 
 @pytest.mark.parametrize("stratification", ["endogenous", "exogenous"])
+@pytest.mark.slow
 def test_intervals_cover_and_the_specification_test_holds_its_size(stratification):
     share = truth(Design(stratification))["q1"]
     results = []
