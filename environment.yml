@@ -49,7 +49,7 @@ dependencies:
   - pyyaml>=6.0
   - ruff>=0.6
   - selenium>=4.20
-  - statsmodels>=0.14
+  - statsmodels>=0.14.4
   - scikit-learn>=1.6
   - imbalanced-learn>=0.14
   - furo>=2024.8
