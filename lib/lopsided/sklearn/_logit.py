@@ -107,14 +107,15 @@ class RareEventsLogit(ClassifierMixin, BaseEstimator):
                 f"{listing(features.columns[~used])} adds nothing to the intercept and the earlier "
                 "features, and was left out. Its coefficient is set to zero."
             )
-        design = {"weights": weights, "counts": counts, "strata": strata, "cluster": cluster}
+        given = {"weights": weights, "counts": counts, "strata": strata, "cluster": cluster}
+        design: dict[str, Any] = {name: np.asarray(x) for name, x in given.items() if x is not None}
         estimate = partial(
             relogit,
             (positions == event).astype(int),
             features.loc[:, used],
             prevalence=prevalence,
             correction=self.correction,
-            **{name: np.asarray(column) for name, column in design.items() if column is not None},
+            **design,
         )
         try:
             self.fit_ = estimate(bias="king_zeng" if self.bias == "auto" else self.bias)
@@ -159,7 +160,7 @@ def _independent_columns(X: Array) -> Array:
     if len(X) <= used.sum():
         return used  # too few rows, which relogit will say
     # R has the same inner products as the data, in a few rows.
-    R = np.linalg.qr(centred, mode="r")
+    R = np.asarray(np.linalg.qr(centred, mode="r"))
     basis = np.empty((len(R), 0))
     for j in np.flatnonzero(used):
         left_over = R[:, j] - basis @ (basis.T @ R[:, j])

@@ -119,9 +119,10 @@ class PriorCorrected(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
         self.estimator_, self.classes_ = fitted, classes
         self.prevalence_, self.sample_share_ = population, sample
         for name in ("n_features_in_", "feature_names_in_"):
-            vars(self).pop(name, None)  # of an earlier fit
             if hasattr(fitted, name):
                 setattr(self, name, getattr(fitted, name))
+            elif hasattr(self, name):  # from an earlier fit
+                delattr(self, name)
         self._check_average(X, positions, weights)
         return self
 
