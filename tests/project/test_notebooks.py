@@ -29,7 +29,7 @@ def test_nbval_can_see_every_result(name):
     tags = [tag for cell in cells for tag in cell.metadata.get("tags", [])]
     # Comments and tags can tell nbval to look away.
     assert not [cell for cell in cells if "NBVAL_" in cell.source]
-    assert set(tags) <= {"parameters", "open", "solution", "source"}
+    assert set(tags) <= {"parameters", "open", "answer", "solution", "source", "replication"}
     assert tags.count("solution") >= 3
     assert sum("wb.explore(" in cell.source for cell in cells) == 1
 

@@ -94,13 +94,21 @@ def record(families: tuple[str, ...]) -> None:
 @click.option(
     "--from-r", is_flag=True, help="Only a study made of a printed table and an R script."
 )
-def new(folder: Path, from_r: bool) -> None:
+@click.option("--students", is_flag=True, help="Only the lessons, with no solutions or outputs.")
+def new(folder: Path, from_r: bool, students: bool) -> None:
     """Start a study with a manuscript, beside copies of the notebooks. It overwrites no file."""
     from lopsided.workbench.reports import new_study
 
-    for path, written in new_study.create(folder, from_r).items():
+    if students and from_r:
+        raise click.UsageError("--students and --from-r write different folders. Choose one.")
+    if students:
+        files, command = new_study.create_for_students(folder), "jupyter lab"
+    else:
+        files = new_study.create(folder, from_r)
+        command = f"lopsided reproduce {new_study.study_name(from_r)}"
+    for path, written in files.items():
         click.echo(f"{'wrote' if written else 'kept your own'} {path}")
     wheel = new_study.requirements.WHEEL
     if wheel in new_study.requirements.pinned() and not (folder / wheel).exists():
         click.echo(f"Note: on another machine, requirements.txt needs {wheel}.", err=True)
-    click.echo(f"Next: cd {folder} && lopsided reproduce {new_study.study_name(from_r)}", err=True)
+    click.echo(f"Next: cd {folder} && {command}", err=True)

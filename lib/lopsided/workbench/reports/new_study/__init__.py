@@ -5,7 +5,7 @@ from pathlib import Path
 
 from lopsided._shipped_files import NOTEBOOKS
 from lopsided.errors import InputError
-from lopsided.workbench.reports.new_study import requirements
+from lopsided.workbench.reports.new_study import requirements, students
 
 _HERE = Path(__file__).parent
 # The runner's Ubuntu has R 4.3, with which later versions of rpy2 do not work.
@@ -17,7 +17,17 @@ _R_IN_WORKFLOW = """\
 
 def create(folder: Path, from_r: bool = False) -> dict[Path, bool]:
     """Each file of the study, and whether it was written. One that exists is left alone."""
-    contents = _study(from_r) if from_r else _papers() | _study(from_r)
+    return _write(folder, _study(from_r) if from_r else _papers() | _study(from_r))
+
+
+def create_for_students(folder: Path) -> dict[Path, bool]:
+    """As ``create``, for a class's copy of the lessons."""
+    return _write(folder, students.files())
+
+
+def _write(folder: Path, contents: dict[str, bytes]) -> dict[Path, bool]:
+    if wheel := requirements.installed_wheel():
+        contents = contents | {requirements.WHEEL: wheel.read_bytes()}
     try:
         return {
             folder / name: _write_if_absent(folder / name, content)
@@ -48,8 +58,6 @@ def _study(from_r: bool) -> dict[str, bytes]:
     contents[".github/workflows/check.yml"] = workflow.encode()
     contents[".gitignore"] = (_HERE / "gitignore").read_bytes()
     contents["requirements.txt"] = requirements.pinned().encode()
-    if wheel := requirements.installed_wheel():
-        contents[requirements.WHEEL] = wheel.read_bytes()
     return contents
 
 

@@ -47,6 +47,9 @@ def title(notebook: NotebookNode) -> str:
     return heading[1].strip() if heading else ""
 
 
+_LEFT_OUT = {"parameters", "injected-parameters", "answer"}
+
+
 def render(notebook: NotebookNode, record: dict[str, Any], in_site: bool = True) -> str:
     """Code is folded unless tagged ``open``. Cells tagged ``solution`` fold with their outputs."""
     numbers: dict[str, Iterator[int]] = {name: count(1) for name in ("table", *_BOXES)}
@@ -132,7 +135,8 @@ def _blocks(cell: NotebookNode, numbers: dict[str, Iterator[int]]) -> Iterator[d
     if cell.cell_type == "markdown":
         yield {"kind": "prose", "html": _prose(cell)}
     # The provenance block gives the parameters, and of the two cells that set them one is stale.
-    elif cell.cell_type == "code" and not {"parameters", "injected-parameters"} & {*_tags(cell)}:
+    # A page cannot be typed into, so it has no use for the cells that take an exercise's answer.
+    elif cell.cell_type == "code" and not _LEFT_OUT & {*_tags(cell)}:
         code = Markup(highlight(cell.source, PythonLexer(), HtmlFormatter(nowrap=True)))
         if cell.source.strip():
             yield {
