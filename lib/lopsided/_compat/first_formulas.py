@@ -9,7 +9,7 @@ import pandas as pd
 from formulaic import ModelSpec
 from formulaic.errors import DataMismatchWarning, FormulaicError
 
-from lopsided._formula import columns, rows
+from lopsided._formula import columns, dates, rows
 from lopsided._formula.encoder import Encoder
 from lopsided._numerics import Array
 from lopsided.errors import InputError
@@ -25,6 +25,9 @@ class FirstEncoder(Encoder):
         return _levels(self.spec, self.variables)
 
     def _complete(self, used: pd.DataFrame) -> Array:
+        for name, values in used.items():
+            if dates.is_date(values):  # that release had them as levels, or as R's numbers
+                used[name] = (dates.to_text if name in self.discrete else dates.to_numbers)(values)
         return _matrix(self.spec, used, self._own_objects())
 
 
