@@ -51,7 +51,7 @@ dependencies:
   - selenium>=4.20
   - statsmodels>=0.14.4
   - scikit-learn>=1.6
-  - imbalanced-learn>=0.14
+  - imbalanced-learn>=0.14.1
   - furo>=2024.8
   - latex2mathml>=3.77
   - myst-parser>=4.0
