@@ -196,7 +196,7 @@ def test_a_prevalence_as_people_type_it(typed):
         ("supplementary cases.csv --formula '~ x'", 2, "needs a second file"),
         (f"{AUXILIARY} --means x=25,000", 2, "Write 25.000 or 25000"),
         (f"{AUXILIARY} --means y", 2, "should look like"),
-        (f"{AUXILIARY} --population-size 100", 2, "must exceed"),
+        (AUXILIARY.replace("size 1,500", "size 100"), 2, "must exceed"),
         (f"{LOGISTIC} --population-size 1500", 2, "needs `population`"),
         (f"{RELOGIT} --matched s --bias king_zeng", 2, "for the unconditional logit"),
         (f"{RELOGIT} --counts p", 2, "must be whole numbers"),

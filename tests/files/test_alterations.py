@@ -148,6 +148,7 @@ def test_rs_write_table(read, text, rows):
 
 
 def test_a_picture_in_a_stata_file_does_not_lose_the_table(read, tmp_path):
+    pytest.importorskip("pyreadstat", minversion="1.3.7")  # earlier ones refuse the whole file
     path, size = tmp_path / "d.dta", struct.pack("<I", 8)
     frame = pd.DataFrame({"x": [1.5, 2.5], "scan": ["#PNG...", "a"], "note": ["é", "b"]})
     frame.to_stata(path, version=118, convert_strl=["scan", "note"], write_index=False)
