@@ -42,6 +42,7 @@ def survey(rows, rng):
     )
 
 
+@pytest.mark.slow
 def test_tables_3_and_4_from_the_users_files():
     rng = np.random.default_rng(0)
     cps, acs = survey(8000, rng), survey(12_000, rng)[[*voting.RESTRICTED, "weight"]]
@@ -66,6 +67,7 @@ def test_tables_3_and_4_from_the_users_files():
         voting.cells(cps, acs.drop(columns="age"))
 
 
+@pytest.mark.slow
 def test_voters_of_unknown_mode_stay_in_table_4s_counts():
     rng = np.random.default_rng(1)
     cps, acs = survey(3000, rng), survey(3000, rng)

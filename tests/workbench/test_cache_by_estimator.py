@@ -40,7 +40,7 @@ def run(module, names=None, **options):
 
 def edited(modules, source):
     module = modules(study_design=source)
-    Path(module.__cached__).unlink(missing_ok=True)  # Python would miss so quick an edit
+    Path(module.__spec__.cached).unlink(missing_ok=True)  # Python would miss so quick an edit
     return importlib.reload(module)
 
 
