@@ -78,6 +78,8 @@ def _mention_swallowed_rows(rows: Rows, separator: str, reading: Reading) -> Non
     """Two stray quotation marks make one cell of all between them, in lines as wide as rows."""
     for line in (line for line in rows if line + 1 not in rows and separator != " "):
         for place, cell in enumerate(rows[line]):
+            if cell.isprintable():  # it has no line break
+                continue
             counts = [part.count(separator) for part in cell.splitlines()]
             full = len(rows[line]) - 1
             if full and counts[1:] and counts == [full - place, *[full] * (len(counts) - 2), place]:
@@ -119,7 +121,9 @@ def _with_block(content: bytes, separator: str, reading: Reading) -> Grid | None
 def _marking_quoted_na(content: bytes, separator: str) -> bytes:
     """Quotation marks tell text from missing, unless they stand round the numbers too."""
     inside = f"[^{re.escape(separator)}\r\n]"
-    if b'"' not in content or not re.search(rf"(?<!{inside})-?\d".encode(), content[:_SAMPLE]):
+    if b'"' not in content or b'"NA"' not in content:  # one byte is far quicker to look for
+        return content
+    if not re.search(rf"(?<!{inside})-?\d".encode(), content[:_SAMPLE]):
         return content
     cell = f'"NA"(?<!{inside}"NA")(?!{inside})'
     return re.sub(cell.encode(), f'"{QUOTED_NA}"'.encode(), content)
