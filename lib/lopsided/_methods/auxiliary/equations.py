@@ -39,7 +39,8 @@ class Line(NamedTuple):
 
     beta: Array
     sigma2: float
-    # How far β moves when the known mean of y moves by one. Only the standard errors need it.
+    # For the estimators that add a row to the sample: how far β moves when that row's y moves by
+    # one, with its x held fixed. It is zero for the others. Only the standard errors need it.
     gain: Array
 
 
@@ -109,6 +110,8 @@ def limmle(X: Array, y: Array, y_rest: float, N: float) -> Line:
 
         β  = [X'X + (N − n)(E'E + V)]⁻¹ [X'y + (N − n) E' ȳᵣ]                    (11a, 11b)
         σ² = [Σₛ (yᵢ − xᵢβ)² + (N − n){(ȳᵣ − Eβ)² + β'Vβ}] / (n + 1)             (11c)
+
+    E has a 1 for the intercept, and V has zeros in that row and column.
     """
     n = len(y)
     E, V = predicted_regressors(X, y, smle(X, y).beta, y_rest, N - n)
@@ -173,7 +176,8 @@ def full_information(beta: Array, X: Array, y: Array, of_count: Terms) -> Terms:
         Σₛ xᵢ (yᵢ − πᵢ) + Σᵣ mᵢ xᵢ (qᵢ − πᵢ)
 
     qᵢ is the probability that unit i is a case, given that the rest holds t cases in all. The paper
-    writes it πᵢR₁ᵢ. It looks for a root of the score, but some roots are no maximum, so we climb.
+    writes it πᵢR₁ᵢ. Since Σᵣ mᵢqᵢ = t, the intercept's entry is Σᵤ (yᵢ − πᵢ), which is (15a).
+    The paper looks for a root of the score. Some roots are no maximum, so we maximise instead.
     """
     value, gradient, hessian = log_likelihood(beta, X, y)
     return value + of_count[0], gradient + of_count[1], hessian + of_count[2]
@@ -188,8 +192,9 @@ def saddlepoint(index: Array, m: Array, cases: float, u: float) -> tuple[Array, 
         qᵢ = 1/(1 + exp(−xᵢβ − u)),   with Σᵣ mᵢqᵢ = t
 
     This qᵢ is πᵢ[1 + (1 − πᵢ)(b − 1)]⁻¹ of (15c), with b = exp(−u). The paper's b(t) takes one
-    Newton step from u = 0, which is (A.4). We take such steps, from the ``u`` given, until they
-    converge. Then the score is exactly a gradient, and does not depend on the origin of x.
+    Newton step from u = 0, which is (A.4), so that ln b(t) = (Σᵣ πᵢ − t) / Σᵣ πᵢ(1 − πᵢ).
+    We take such steps, from the ``u`` given, until they converge.
+    Then the score is exactly a gradient, and does not depend on the origin of x.
     """
     level = math.log(cases / (m.sum() - cases))
     low, high = level - index.max(), level - index.min()  # the root lies between these
@@ -217,6 +222,9 @@ def count_log_likelihood(
         value     K(u) − ut,   where K(u) = Σᵣ mᵢ ln(πᵢeᵘ + 1 − πᵢ)
         gradient  Σᵣ mᵢ xᵢ (qᵢ − πᵢ)
         Hessian   Σᵣ (vᵢ − mᵢπᵢ(1 − πᵢ)) xᵢ'xᵢ − (Σᵣ vᵢxᵢ)'(Σᵣ vᵢxᵢ) / Σᵣ vᵢ,   vᵢ = mᵢqᵢ(1 − qᵢ)
+
+    We keep only the approximation's exponent, whose gradient is the paper's score, and leave out
+    its factor (2πK''(u))^(−1/2).
 
     ``q`` and ``u`` come from ``saddlepoint``. The Hessian's last term is there because u moves
     with β. Where t is 0, or all of the rest, u is infinite and every qᵢ is 0 or 1.
@@ -247,6 +255,9 @@ def smearing_shift(X: Array, m: Array, x_rest: Array) -> Array:
 
     SMEAR, (17), lets each sampled unit stand in for mᵢ = (N − n)/n units of the rest, with the
     regressors xᵢ + Δ. EXP does not know x̄ᵣ, and sets Δ = 0.
+
+    In a case-control sample, cases and controls have different mᵢ, and the same line gives
+    Δ = x̄ᵣ − λ₀x̄ₛ₀ − λ₁x̄ₛ₁, with the λ of ``case_control_spreading``.
     """
     return x_rest - m @ X / m.sum()
 

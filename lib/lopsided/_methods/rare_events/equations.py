@@ -47,6 +47,7 @@ def fitted(index: Array, w: Array | None) -> tuple[Array, Array]:
     """The probabilities πᵢ of (1), and Wᵢ = πᵢ(1 − πᵢ)wᵢ, which is what each row tells about β.
 
     ``index`` holds each row's xᵢβ. The paper's matrix W, under (11), has the Wᵢ on its diagonal.
+    ``LOGIT.probability`` gives π with its first and second derivative in the index.
     """
     pi, pi_times_one_minus_pi, _ = LOGIT.probability(index)
     if w is None:
@@ -59,7 +60,11 @@ def inverse_information(X: Array, W: Array) -> Array:
 
         V(β̂) = [Σᵢ πᵢ(1 − πᵢ) xᵢ'xᵢ]⁻¹
 
-    With weights it is no variance (section 4.2), and White's sandwich is built around it.
+    With weights it is no variance (section 4.2). The variance is then White's sandwich,
+
+        V(β̂) = (X'WX)⁻¹ [Σᵢ wᵢ²(yᵢ − πᵢ)² xᵢ'xᵢ] (X'WX)⁻¹
+
+    which every family takes from ``_numerics/sandwich.py``.
     """
     return invert(gram(X, W))
 
@@ -136,7 +141,8 @@ def simulated(index: Array, variance: Array, seed: int = 0) -> Array:
 
         Pr(Y = 1) = ∫ Pr(Y = 1 | β*) P(β*) dβ*,   where β* is normal around β̃ with variance V(β̃)
 
-    Each normal draw is used with both signs, which lessens the simulation's noise.
+    Only x₀β* matters, which is normal with the mean ``index`` and this ``variance``, so we draw
+    that. Each normal draw is used with both signs, which lessens the simulation's noise.
     """
     z = np.random.default_rng(seed).standard_normal(DRAWS // 2)
     z = np.concatenate([z, -z])
@@ -147,9 +153,13 @@ def simulated(index: Array, variance: Array, seed: int = 0) -> Array:
 def integral(index: Array, variance: Array) -> Array:
     """The same integral (14), by the trapezoid rule. This is ours, and has no simulation noise.
 
-    With a standard normal Z and a logistic L, (14) is Pr(L < index + sd·Z). It can be summed over
-    the values of Z or over those of L. The one with less spread gives the smoother integrand, on
-    which the rule is exact to rounding.
+    With a standard normal Z and a logistic L, (14) is Pr(L < index + sd·Z). So it equals both
+
+        ∫ expit(index + sd·z) φ(z) dz   and   ∫ Φ((index − t)/sd) f(t) dt
+
+    where φ and f are the normal and the logistic density, and Φ is ``ndtr``. The first integrand is
+    the smoother if sd ≤ 2, and otherwise the second. The steps (0.25 and 0.5) and the ranges (±10
+    and ±40) are those at which the rule is exact to rounding.
     """
     sd = np.sqrt(variance)
     narrow = sd <= 2

@@ -15,7 +15,9 @@ row: a value, with its first and second derivative in the row's index xβ.
 
 The code is already in the general forms of sections 6 and 7. Rows may have weights w, which add up
 to the size of their sample. There may be M kinds of case, so q is a vector. With M = 1 and w = 1
-you have the formulas as they are written here.
+you have the formulas as they are written here. With M > 1, the first M entries of β are intercepts,
+and N₁ has the number of cases of each kind. The paper prints a factor yᵢ in (65), (68) and (69),
+which we read as 1.
 """
 
 from typing import NamedTuple
@@ -42,7 +44,11 @@ class MeanProbability(NamedTuple):
 
 
 def case_log_likelihood(cases: Sample, model: Response, beta: Array) -> Terms:
-    """L(β) = Σ ln P(xᵢ; β), summed over the cases: (4)."""
+    """L(β) = Σ ln P(xᵢ; β), summed over the cases: (4).
+
+    ``model.derivatives`` applies the chain rule to a ``Curve``. It gives the gradient
+    Σ wᵢ slopeᵢ xᵢ and the Hessian Σ wᵢ curvatureᵢ xᵢ'xᵢ.
+    """
     log_p = model.log_probability(cases, beta)
     gradient, hessian = model.derivatives(cases, log_p)
     return float(cases.weights @ log_p.value), gradient, hessian
@@ -52,6 +58,7 @@ def mean_probability(background: Sample, model: Response, beta: Array, N0: int) 
     """P̄(β) = Σ P(xⱼ; β) / N₀, summed over the background. It estimates the integral in (2).
 
     N₀ is given apart because a tall background is added up one part at a time.
+    ``model.each_probability`` gives the ``Curve`` of P for each kind of case.
     """
     values, gradients, hessians = [], [], []
     for p in model.each_probability(background, beta):
@@ -80,8 +87,9 @@ def multiplier(L: Terms, mean: MeanProbability) -> Array:
 
     ν = (∂L/∂α) / (∂P̄/∂α)
     """
-    M = len(mean.value)
-    return L[1][:M] @ invert(mean.gradient[:, :M])
+    M = len(mean.value)  # with M intercepts, ∂P̄/∂α is a matrix and the division is its inverse
+    _, gradient, _ = L
+    return gradient[:M] @ invert(mean.gradient[:, :M])
 
 
 def calibrated(L: Terms, mean: MeanProbability) -> Terms:
@@ -157,14 +165,16 @@ def influence_of_moments(G: Array, W: Array | None) -> Array:
 def steinberg_cardell(
     link: Link, case_index: Array, background_index: Array, N1: int, N0: int, q: float
 ) -> tuple[Curve, Curve]:
-    """Each case's and each background row's term in Steinberg and Cardell's objective: (32), (60).
+    """Each case's and each background row's term in Steinberg and Cardell's objective: (32).
 
         Σ_cases (N₀q/N₁) ln[P/(1 − P)] + Σ_background ln(1 − P)
 
-    The second sum takes everybody for a non-event, and the first puts that right for the cases.
+    The second sum takes everybody for a non-event, and the first puts that right for the cases. The
+    caller adds the terms up, with the rows' weights if it wants (60).
     """
+    # Each Curve has a value and two derivatives, and all three are subtracted and scaled alike.
     log_odds = np.subtract(link.log_event(case_index), link.log_non_event(case_index))
-    return Curve(*(N0 * q / N1) * log_odds), link.log_non_event(background_index)
+    return Curve(*(N0 * q / N1 * log_odds)), link.log_non_event(background_index)
 
 
 # The remaining estimators stack the two samples, and have one more parameter, here called a. With
@@ -183,11 +193,11 @@ def cosslett(
         max over β of min over λ of   Σ [sᵢ ln Pᵢ − ln(1 + λ(Pᵢ − q))]
 
     It is the likelihood in which the distribution of x puts the mass 1/(N(1 + λ(Pᵢ − q))) on each
-    of the N rows of both samples: (35).
+    of the N rows of both samples. ``mass`` is N times that, as in (35).
     """
     p = np.exp(log_p)
     mass = 1 / (1 + lam * (p - q))
-    r = lam * p * mass
+    r = lam * p * mass  # the derivative of ln(1 + λ(P − q)) in ln P
     by_row = [
         (s - r) * slope,
         (s - r) * curvature - r * (1 - r) * slope**2,
@@ -234,6 +244,7 @@ def which_sample(
 
         Σ [sᵢ ln Rᵢ + (1 − sᵢ) ln(1 − Rᵢ)],   where R = (h/q)P / [(h/q)P + 1 − h]
 
+    The papers' full likelihood also has the density of x, which we leave out as they do.
     h is the cases' share of the stacked sample. So logit R = ln P + a, with a = logit h − ln q
     (see ``sample_offset``). Three estimators use it:
 
@@ -241,7 +252,7 @@ def which_sample(
     - With q unknown, its maximum over β and q is (55), which also solves LI (3.9).
     - With q known, its scores are two of Lancaster and Imbens' three moments, below.
     """
-    sign = 2 * s - 1
+    sign = 2 * s - 1  # since 1 − expit(z) = expit(−z), a row's term is ln expit(sign · logit R)
     log_r, by_log_odds, by_a_twice = LOGIT.log_event(sign * (log_p + a))
     by_a = sign * by_log_odds  # s − R
     by_row = [

@@ -12,8 +12,8 @@ holds a 0 or 1 for each stratum.
 
 The paper has a simple estimator (inverse probability weighting, IPW) and an efficient one (smoothed
 empirical likelihood, SEL). The index j always runs over the rows, and i over neighbourhoods: the
-rows whose X is near Xᵢ. The objective here is for one moment g, as in a regression, and
-``multipliers`` has the same for several. ``gram(A, w, B)`` is A' diag(w) B.
+rows whose X is near Xᵢ. The objective here is for one moment g, as in a regression. The file
+``multipliers.py`` has the same for several moments. ``gram(A, w, B)`` is A' diag(w) B.
 """
 
 from typing import NamedTuple
@@ -37,8 +37,9 @@ def ipw(y: Array, X: Array, Z: Array, w: Array, W: Array | None = None) -> tuple
 
         θ = (Σⱼ xⱼ'xⱼ/bⱼ)⁻¹ Σⱼ xⱼ'yⱼ/bⱼ
 
-    That is the case Z = X. With other instruments Z it solves Σⱼ wⱼzⱼ'(yⱼ − xⱼθ) = 0, and where
-    they outnumber the regressors it minimises that sum's square under GMM's weight matrix W.
+    Here Z holds the instruments, and not the paper's whole observation, and w is no kernel weight.
+    The formula is the case Z = X. With other instruments it solves Σⱼ wⱼzⱼ'(yⱼ − xⱼθ) = 0. If they
+    outnumber the regressors, it minimises that sum's square under GMM's weight matrix W.
     Returns θ, and the matrix B for which θ = B Σⱼ wⱼzⱼ'yⱼ, from which its variance follows.
     """
     cross = gram(Z, w, X)
@@ -53,10 +54,11 @@ def ipw_shares(strata: Array, w: Array | None) -> Array:
 
 
 def information(D: Array, V_inverse: Array, T: Array) -> Array:
-    """Σᵢ Tᵢ D(Xᵢ)' V(Xᵢ)⁻¹ D(Xᵢ). Its inverse is the efficiency bound (3.1), and SEL's variance.
+    """Σᵢ Tᵢ D(Xᵢ)' V(Xᵢ)⁻¹ D(Xᵢ). Its inverse, SEL's variance, is the bound (3.1) over n.
 
     D(X) = E[∂ρ₁/∂θ | X] and V(X) = E[ρ₁ρ₁' | X]. Each comes as a stack of matrices, one for each
-    neighbourhood, estimated by the kernel average Σⱼ wᵢⱼ(·). T is explained under (3.14), below.
+    neighbourhood, estimated by the kernel average Σⱼ wᵢⱼ(·). V is the paper's V₁. T is explained
+    in ``sel``, below.
     """
     return np.einsum("iqk,iql->kl", D, T[:, None, None] * V_inverse @ D)
 
@@ -84,8 +86,11 @@ def kernel_weights(kernel_values: Array, counts: Array) -> Array:
 def pseudo_log(v: Array, low: float, high: float) -> tuple[Array, Array, Array]:
     """log*(v), its first derivative, and minus its second derivative.
 
-    A trial λ can make the logarithm's argument negative. So, like the authors (Appendix B), we use
-    Owen's log*: the logarithm from ``low`` = 1/n upward, and its fourth-order expansion below that.
+    A trial λ can make the logarithm's argument negative. So we use Owen's log*, as does the R code
+    that the authors name in Appendix B. It is the logarithm from ``low`` = 1/n upward. Below that,
+
+        log*(v) = ln(low) + u − u²/2 + u³/3 − u⁴/4,   where u = v/low − 1
+
     We continue it in the same way above ``high`` = n. Then a neighbourhood whose moments all have
     one sign, and where (3.10) has no solution, has a finite cost and no infinite one.
     """
@@ -155,7 +160,12 @@ def sel(
 
     The authors search without derivatives, and we use them. With Jⱼ = ∂ρ₁ⱼ/∂θ, and since each λᵢ is
     at a maximum, the gradient is −Σⱼ row_slopeⱼ Jⱼ. For a ρ₁ that is linear in θ the Hessian is
-    Σⱼ row_curvatureⱼ Jⱼ'Jⱼ, plus a part that is there because each λᵢ moves with θ.
+    Σⱼ row_curvatureⱼ Jⱼ'Jⱼ, plus a part that is there because each λᵢ moves with θ:
+
+        ∂λᵢ/∂θ = hᵢ/dᵢ,   where hᵢ = Σⱼ (aᵢⱼ − λᵢcᵢⱼρ₁ⱼ) Jⱼ and dᵢ = Σⱼ cᵢⱼρ₁ⱼ²
+        hessian_through_lambda = −Σᵢ Tᵢ hᵢ'hᵢ/dᵢ
+
+    The caller, in ``sel.py``, puts these parts together.
     """
     log, slope, curvature = pseudo_log(base + np.outer(lam, rho), low, high)
     a, c = w * slope, w * curvature
@@ -194,7 +204,8 @@ def share_scores(rho1: Array, rho2: Array, slopes: Array, J: Array, of_theta: Ar
 
     ``slopes`` holds V⁻¹Σ₁₂ at each row's X, where Σ₁₂(X) = E[ρ₁ρ₂' | X]. So the second term takes
     out the part of ρ₂ that ρ₁ predicts, which is SEL's gain over IPW. The third is the price of
-    having estimated θ, and ``of_theta`` has each row's effect on it.
+    having estimated θ, and ``of_theta`` has each row's effect on it. The caller divides these
+    scores by Σⱼ 1/bⱼ, which estimates n/b* and so brings in the factor b*² of (3.8).
     """
     predicted = np.einsum("jq,jql->jl", rho1, slopes)
     through_theta = np.einsum("jql,jqp->pl", slopes, J)
