@@ -22,6 +22,7 @@ autodoc_member_order = "bysource"
 napoleon_use_ivar = True
 napoleon_use_rtype = False
 
+napoleon_use_param = False  # so that parameters with one description stay together
 html_theme = "furo"
 html_title = f"lopsided {release}"
 html_math_renderer = "mathml"
