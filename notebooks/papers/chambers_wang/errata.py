@@ -78,7 +78,7 @@ def with_true_mean(printed: pd.DataFrame, cells: pd.DataFrame, score: Score) -> 
 def limmle(rivals: Rivals) -> Accusation:
     """The printed LIMMLE cells match the variant, and not (11)."""
     return {
-        "place": "LIMMLE, in Tables 1 and 2 and Figure 1",
+        "place": "LIMMLE, in Tables 1 and 2 and the caption of Figure 1",
         "printed": r"Values that match a variant of (11a) with the true $\bar x_U$ in the second "
         f"term of its denominator: {rivals.record}.",
         "right": r"That term has $E_s(\bar x_U)$. Our tables give LIMMLE as (11) defines it.",

@@ -24,9 +24,10 @@ def case_6(printed: pd.DataFrame) -> Accusation:
     repeated = tables.repeated_share(printed)
     return {
         "place": "Table 1, case 6",
-        "printed": f"The block of case 5 again: {repeated:.0%} of its cells are identical.",
+        "printed": f"The block of case 5 again: {repeated:.0%} of its cells are identical. "
+        "The rest are all in Cosslett's column.",
         "right": "A block with smaller spreads and few failures, as the text describes it. The "
-        "paper's own Table 2 has it for two of the estimators.",
+        "paper's own Table 2 has it for the calibrated estimator and for Lancaster–Imbens.",
         "holds": repeated > 0.5,
         "cells": {"table": "1", "design": "case=6;*"},
         "kind": "copy",
