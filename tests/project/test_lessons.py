@@ -89,8 +89,8 @@ def test_two_kinds_of_copy_at_once_are_refused(tmp_path):
     ("answer", "words"),
     [
         (pd.Series([1.0, 2.0005], ["a", "b"]), "Correct"),
-        ([1, 2.5], "2.5 is too high"),
-        ([0, 2], "0 is too low"),
+        ([1, 2.5], "Number 2 of your answer, 2.5, is too high"),
+        ([0, 2], "0, is too low"),
         (1.0, "should have 2 numbers"),
         ([1, np.nan], "missing value"),
         ("one", "should be a number"),
