@@ -87,9 +87,10 @@ def survey(tmp_path):
 def test_a_formula_may_use_the_codes_behind_labels(survey):
     path, codes = survey
     text = "ill ~ age + I(school >= 3) + I(female == 1) + as.numeric(school)"
-    fit, expected = lp.relogit(text, lp.read(path), event=1), lp.relogit(text, codes)
+    labelled = noted(path, "read as levels: `school = refused`")
+    fit, expected = lp.relogit(text, labelled, event=1), lp.relogit(text, codes)
     np.testing.assert_allclose(fit.params, expected.params)
-    np.testing.assert_allclose(fit.predict(lp.read(path)[:3]), expected.predict()[:3])
+    np.testing.assert_allclose(fit.predict(labelled[:3]), expected.predict()[:3])
     np.testing.assert_allclose(fit.predict(codes[:3]), expected.predict()[:3])
 
 

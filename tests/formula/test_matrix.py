@@ -163,3 +163,9 @@ def test_a_warning_points_at_the_callers_line(turnout):
     with pytest.warns(lp.LopsidedWarning) as caught:
         lp.relogit("vote ~ age", turnout, cluster="race")
     assert {warning.filename for warning in caught} == {__file__}
+
+
+def test_a_prediction_that_lacks_a_variable_is_not_taken_for_a_typing_error(mid):
+    fit = lp.relogit("conflict ~ major + contig", mid)
+    with pytest.raises(lp.InputError, match="no column `contig`. The model needs a value for it"):
+        fit.predict({"major": 1})

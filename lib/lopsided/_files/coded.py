@@ -33,6 +33,7 @@ def decode(coded: Coded, reading: Reading) -> pd.DataFrame:
     frame = coded.frame.set_axis(pd.RangeIndex(1, len(coded.frame) + 1))
     attrs, frame.attrs = frame.attrs, {}
     names, events, kept, suspects = frame.columns.tolist(), dict(coded.events), {}, []
+    odd_levels = []
     for j, (name, markers) in enumerate(zip(names, reading.markers(names), strict=True)):
         labels = coded.labels.get(name, {})
         if markers:
@@ -48,6 +49,7 @@ def decode(coded: Coded, reading: Reading) -> pd.DataFrame:
             kept[name] = {label: float(code) for code, label in levels.items()} if numeric else {}
             if codes == [0, 1]:
                 events[name] = levels[1]
+            odd_levels += [f"{name} = {x}" for x in levels.values() if re.search(_NO_ANSWER, x)]
         elif numeric:
             odd = [code for code in codes if re.search(_NO_ANSWER, labels.get(code, ""))]
             suspects += [f"{name} = {code:g} ({labels[code]})" for code in odd]
@@ -55,6 +57,11 @@ def decode(coded: Coded, reading: Reading) -> pd.DataFrame:
         reading.note(
             f"Codes that look like missing values are read as numbers: {listing(suspects)}. "
             "Mark them as missing (missing=, or --missing) before you use those columns."
+        )
+    if odd_levels:
+        reading.note(
+            f"Labels that look like missing values are read as levels: {listing(odd_levels)}. "
+            "To leave them out, mark them as missing (missing=, or --missing)."
         )
     frame.attrs = attrs | ({"events": events} if events else {})
     if kept:

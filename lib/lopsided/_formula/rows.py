@@ -15,6 +15,13 @@ Kind = dict[str, Any]
 
 
 def select(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    known = set(map(columns.folded, names))
+    if all(columns.folded(label) in known for label in frame.columns):  # so none is mistyped
+        for name in names:
+            if columns.find(frame, name) is None:
+                raise InputError(
+                    f"There is no column `{name}`. The model needs a value for it too."
+                )
     used = pd.DataFrame(
         {name: columns.column(frame, name) for name in names}, frame.index, copy=False
     )

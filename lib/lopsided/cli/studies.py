@@ -48,9 +48,14 @@ def reproduce(
 
     cache = Path(os.environ.get("LOPSIDED_CACHE") or user_cache_dir("lopsided")).resolve()
     settings = Settings("report", jobs, scheduler, None if no_cache else str(cache))
-    out = out or Path("reports/scratch" if quick or given else "reports")
+    is_trial = out is None and bool(quick or given)
+    out = out or Path("reports/scratch" if is_trial else "reports")
     if not run(notebooks.find(papers), dict(given), quick, out, settings):
         sys.exit(1)
+    if is_trial:
+        click.echo(
+            "This trial left reports/ as it was. To replace it, add: --out reports", err=True
+        )
     click.echo(out / "index.html")
 
 

@@ -153,7 +153,8 @@ def _refuse_forgotten(frame: pd.DataFrame, ours: pd.DataFrame, failures: dict[st
         raise InputError(
             f"{len(forgotten)} printed numbers have no cell of ours, the first with the key "
             f"{listing(forgotten.iloc[0][KEY])}.{matching.hint(forgotten.iloc[0], ours)} "
-            "Compute them, or pass a no_data note. "
+            "Compute them, or pass a no_data note. If you changed the designs, change the printed "
+            "table too, or leave out the call of wb.score. "
             "(An estimator that failed in every replication has no cells.)"
         )
 
