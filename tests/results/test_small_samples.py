@@ -53,6 +53,13 @@ def test_in_least_squares_the_jackknife_is_that_of_refits():
     np.testing.assert_allclose(fit.cov_params(), moves.T @ moves, rtol=1e-7)
 
 
+def test_a_calibrated_intercept_rests_on_as_few_clusters_as_the_slope_it_is_tied_to():
+    fit = FAMILIES["calw"](D, cluster="village", cov_type="jackknife")
+    # The line passes through the known means, so the intercept is 0.07 less a fifteenth of t's.
+    assert fit.bse["Intercept"] == pytest.approx(fit.bse["t"] / 15, rel=0.02)
+    assert fit.df["Intercept"] == pytest.approx(fit.df["t"], rel=0.02)
+
+
 def test_under_strata_the_degrees_of_freedom_are_those_of_the_dense_quadratic_form():
     d = villages(12, 4, 3).assign(fraction=lambda d: 0.1 * (1 + d.stratum))
     design = {"weights": "w", "strata": "stratum", "cluster": "village", "fpc": "fraction"}

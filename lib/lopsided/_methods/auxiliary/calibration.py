@@ -68,13 +68,20 @@ def calibrated(Z: Array, y: Array, margins: Margins, size: float, sampling: Samp
         outside += by_mean @ margins.covariance @ by_mean.T
 
     def scores() -> Scores:
-        """Leverage is that of least squares with the starting weights."""
+        """Leverage is that of least squares with the starting weights.
+
+        Calibration mixes that fit's errors. For one, it ties the intercept to the slopes, so that
+        an intercept rests on as few clusters as a slope does. A regression finds the mixture.
+        """
         fitted = by_blocks(len(y), lambda i: controls[i] @ loadings.T)
         rows = by_blocks(
             len(y), lambda i: (Z[i] * residuals[i, None] - fitted[i]) * factors[i, None]
         )
         weighted = by_blocks(len(y), lambda i: Z[i] * share[i, None])
-        found = Scores(weighted, residuals, Z, weighted, sampling, outside=outside, influence=rows)
+        plain_products = gram(weighted, residuals**2)
+        mixture = np.linalg.pinv(plain_products, hermitian=True) @ gram(weighted, residuals, rows)
+        mixed = by_blocks(len(y), lambda i: weighted[i] @ mixture)
+        found = Scores(mixed, residuals, Z, weighted, sampling, outside=outside, influence=rows)
         return found.transformed(invert(products))
 
     covariance = sandwich(products, sampling.variance(left, factors) + outside)
