@@ -18,7 +18,7 @@ STORE = runpy.run_path(str(HERE / "store.py"))
 pytestmark = pytest.mark.filterwarnings("ignore::lopsided.LopsidedWarning")
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
 def test_each_release_has_a_fit_of_every_family(release):
     names = {path.stem for path in SAVED if path.parent.name == release}
     assert names >= {"relogit", "supplementary", "auxiliary", "ipw", "sel"}
