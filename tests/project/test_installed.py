@@ -57,7 +57,7 @@ def programs(tmp_path_factory):
 def test_an_installed_copy_works_in_an_empty_folder(
     route, source, programs, tmp_path, mid, typeset
 ):
-    target = f"git+{source.as_uri()}"
+    target = f"git+{source.as_uri()}".replace("///", "//localhost/")  # older pip asks for a host
     if route == "wheel":
         run(sys.executable, "-m", "build", cwd=source)  # by way of the source distribution
         target = next(source.glob("dist/*.whl"))
