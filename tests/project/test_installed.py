@@ -72,13 +72,13 @@ def test_an_installed_copy_works_in_an_empty_folder(
     assert int(run(programs / "python", "-c", shipped, cwd=tmp_path)) == len(mid)
     assert "Rare-events logit" in run_first_example("README.md", programs, tmp_path)
     assert "corrected" in run_first_example("docs/classifiers.md", programs, tmp_path)
-    if route == "wheel":
-        work_without_r(lopsided, tmp_path, mid)
+    if route == "git":
+        return  # it holds the same files as the wheel, with which the rest is tried
+    work_without_r(lopsided, tmp_path, mid)
     if bridge.policy() == "require" or bridge.available():
         run(*pip, "install", f"rpy2=={version('rpy2')}", cwd=tmp_path)
         follow_the_guide(lopsided, tmp_path / "guide")
-    if route == "wheel":
-        write_a_paper(lopsided, tmp_path / "study", typeset)
+    write_a_paper(lopsided, tmp_path / "study", typeset)
 
 
 def run_first_example(page, programs, folder):
